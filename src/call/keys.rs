@@ -50,6 +50,19 @@ impl Key {
         Self::new(JoinKey::Subscriber, (capacity, uri::identity(user)))
     }
 
+    /// The user in a From header or its like.
+    pub fn caller(header: &str) -> Option<Self> {
+        let user = uri::user(header).filter(|user| !user.eq_ignore_ascii_case("anonymous"))?;
+        Some(Self::number(
+            if uri::is_number(user) {
+                JoinKey::CallingNumber
+            } else {
+                JoinKey::Caller
+            },
+            user,
+        ))
+    }
+
     fn number(rank: JoinKey, number: &str) -> Self {
         Self::new(rank, uri::identity(number))
     }
@@ -79,18 +92,7 @@ pub fn of_opening<'a>(
     keys: &mut Vec<Key>,
 ) {
     let is_invite = message.name == Name::INVITE;
-    let caller = |value: &str| {
-        let user =
-            uri::user(value).filter(|user| is_invite && !user.eq_ignore_ascii_case("anonymous"))?;
-        Some(Key::number(
-            if uri::is_number(user) {
-                JoinKey::CallingNumber
-            } else {
-                JoinKey::Caller
-            },
-            user,
-        ))
-    };
+    let caller = |value: &str| Key::caller(value).filter(|_| is_invite);
     keys.extend(caller(sip.from()));
     for header in sip.all_headers() {
         let front = |value: &'a str| value.split(';').next().unwrap_or_default().trim();

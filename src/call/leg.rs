@@ -10,6 +10,8 @@ pub struct Leg {
     pub call_id: String,
     pub id: u64,
     pub state: State,
+    /// The capture has the INVITE that opened it.
+    pub is_opened: bool,
     /// The latest charging vector and body, as digests: a message that repeats them brings no new keys.
     pub seen: [u64; 2],
 }
@@ -37,6 +39,7 @@ impl Leg {
             call_id: sip.call_id().to_owned(),
             id: sip.ids.call,
             state: State::Idle,
+            is_opened: false,
             seen: [0; 2],
         }
     }
@@ -76,6 +79,7 @@ impl Leg {
             }
             state => state,
         };
+        self.is_opened |= matches!(self.state, State::Calling { .. });
     }
 }
 

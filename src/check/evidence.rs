@@ -24,6 +24,20 @@ pub enum GapKind {
     Ambiguous,
     /// A circuit that is being set up, but whose IAM was not captured.
     Headless,
+    /// A request in a dialog or on a circuit that was set up before the capture began.
+    Stranded(Name),
+}
+
+impl GapKind {
+    pub fn could_hide(self, name: Name) -> bool {
+        match self {
+            Self::Untied(request) | Self::Stranded(request) => {
+                name.request().unwrap_or(name).accepts(request)
+            }
+            Self::Headless => name.protocol() == Protocol::Isup,
+            Self::Loss(_) | Self::Ambiguous => true,
+        }
+    }
 }
 
 impl fmt::Display for GapKind {
@@ -32,6 +46,7 @@ impl fmt::Display for GapKind {
             Self::Loss(kind) => kind.fmt(f),
             Self::Untied(name) => write!(f, "a {name} exchange that could be tied to no call"),
             Self::Headless => f.write_str("a circuit whose IAM it lacks"),
+            Self::Stranded(name) => write!(f, "a {name} of a call whose start it lacks"),
             Self::Ambiguous => f.write_str("messages that fit two calls equally"),
         }
     }
@@ -94,7 +109,7 @@ impl Evidence {
                 until,
                 reach: until,
             });
-        } else if !matches!(kind, GapKind::Untied(_)) {
+        } else if !matches!(kind, GapKind::Untied(_) | GapKind::Stranded(_)) {
             let (_, first, last) = self.everywhere.get_or_insert((kind, since, until));
             (*first, *last) = (since.min(*first), until.max(*last));
         }
@@ -126,22 +141,17 @@ impl Evidence {
         self.heard.contains(&(one.min(other), one.max(other)))
     }
 
-    /// A gap in this time that could hide a message of this name.
+    /// A gap in this time that could hide a message.
     pub fn gap(
         &self,
         since: Timestamp,
         until: Timestamp,
-        name: Name,
+        could_hide: impl Fn(GapKind) -> bool,
         is_on_hop: impl Fn([SocketAddr; 2]) -> bool,
     ) -> Option<GapKind> {
         let candidates = self.gaps[self.gaps.partition_point(|gap| gap.reach < since)..]
             .iter()
             .take_while(|gap| gap.since <= until);
-        let could_hide = |kind| match kind {
-            GapKind::Untied(untied) => name.request().unwrap_or(name).accepts(untied),
-            GapKind::Headless => name.protocol() == Protocol::Isup,
-            GapKind::Loss(_) | GapKind::Ambiguous => true,
-        };
         let found = candidates
             .filter(|gap| gap.until >= since && could_hide(gap.kind))
             .find(|gap| is_on_hop(gap.ends));

@@ -10,7 +10,7 @@ use super::reference::Library;
 use super::verdict;
 use crate::call::{Address, Call, Layout, NodeId, NodeSet, Shape, Standing};
 use crate::capture::Timestamp;
-use crate::protocol::codes::{ACM, ANM, CON, CPG, SIP_TIMEOUT};
+use crate::protocol::codes::{ACM, ANM, CON, CPG, IAM, SIP_TIMEOUT};
 use crate::protocol::{Message, Name};
 use crate::report::model::MessageText;
 use crate::spool::Slot;
@@ -143,12 +143,34 @@ pub fn note_hops(evidence: &mut Evidence, library: &Library, pending: &Pending) 
     }
 }
 
-/// A circuit that is answered with no IAM in the capture may be that of any call that was then being set up.
+/// A leg or circuit finds the rest of its call by its first message. Without that, it may be part of another call.
 pub fn note_headless(evidence: &mut Evidence, call: &Call) {
-    let is_headless = |first: &&Message| matches!(first.name, Name::Isup(ACM | CPG | CON | ANM));
-    if let Some(first) = call.messages.first().filter(is_headless) {
+    let Some(first) = call.messages.first() else {
+        return;
+    };
+    if matches!(first.name, Name::Isup(ACM | CPG | CON | ANM)) {
         let since = Timestamp(first.time.0.saturating_sub(SIP_TIMEOUT));
         evidence.note_gap(GapKind::Headless, [first.src, first.dst], since, first.time);
+    }
+    let is_headless = match first.name {
+        Name::Isup(kind) => kind != IAM,
+        name => first
+            .sip()
+            .is_some_and(|sip| name.is_answer() || sip.is_in_dialog()),
+    };
+    if is_headless {
+        for request in call
+            .messages
+            .iter()
+            .filter(|message| !message.name.is_answer())
+        {
+            evidence.note_gap(
+                GapKind::Stranded(request.name),
+                [request.src, request.dst],
+                request.time,
+                request.time,
+            );
+        }
     }
 }
 

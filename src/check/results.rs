@@ -10,9 +10,9 @@ use super::fit::Fit;
 use super::ledger::Books;
 use super::record::{Record, call_name};
 use super::reference::Library;
-use super::verdict::{Absence, Case, Excuse, Finding, Findings};
+use super::verdict::{Absence, Case, Excuse, Finding, Findings, Start};
 use crate::flow::{Expect, Flow};
-use crate::protocol::Protocol;
+
 use crate::report::model::{
     CallReport, Calls, Deviation, Kind, Mark, NoteReport, Status, StepReport,
 };
@@ -24,6 +24,15 @@ const MAX_CACHED_STEPS: usize = 30_000;
 struct Loaded {
     fit: Fit,
     absences: Vec<Absence>,
+    start: Start,
+}
+
+/// All that a verdict depends on.
+#[derive(PartialEq, Eq, Hash)]
+struct Circumstances {
+    fit: Slot,
+    excuses: Vec<Option<Excuse>>,
+    lacks_start: bool,
 }
 
 /// The verdict that some calls share.
@@ -37,7 +46,7 @@ pub struct Results<'a> {
     pub options: &'a Options,
     pub books: Books,
     fits: FxHashMap<Slot, Rc<Loaded>>,
-    rulings: FxHashMap<(Slot, Vec<Option<Excuse>>), Rc<Ruling>>,
+    rulings: FxHashMap<Circumstances, Rc<Ruling>>,
     cached_steps: usize,
 }
 
@@ -62,32 +71,41 @@ impl<'a> Results<'a> {
         let record: Record = self.books.spool.get(self.books.records[place].1)?;
         if !self.fits.contains_key(&record.fit) {
             let fit: Fit = self.books.spool.get(record.fit)?;
-            let absences = Absence::all(&Case::new(&self.library, &fit));
-            self.fits
-                .insert(record.fit, Rc::new(Loaded { fit, absences }));
+            let case = Case::new(&self.library, &fit);
+            let (absences, start) = (
+                Absence::all(&case),
+                Start::of(&case, !self.options.automatic),
+            );
+            self.fits.insert(
+                record.fit,
+                Rc::new(Loaded {
+                    fit,
+                    absences,
+                    start,
+                }),
+            );
         }
         let loaded = &self.fits[&record.fit];
+        let evidence = &self.books.evidence;
+        let lacks_start = loaded.start.precedes_capture(&record, evidence);
         let excuse =
-            |absence: &Absence| {
-                absence.excuse(
-                    &record,
-                    loaded.fit.shape.events.iter().find(|event| {
-                        matches!(event.name.protocol(), Protocol::Sip | Protocol::Isup)
-                    }),
-                    &self.books.evidence,
-                    &self.library.nodes,
-                )
-            };
+            |absence: &Absence| absence.excuse(&record, lacks_start, evidence, &self.library.nodes);
+        let circumstances = Circumstances {
+            fit: record.fit,
+            excuses: loaded.absences.iter().map(excuse).collect(),
+            lacks_start,
+        };
         let ruling = self
             .rulings
-            .entry((record.fit, loaded.absences.iter().map(excuse).collect()))
-            .or_insert_with_key(|(_, excuses)| {
+            .entry(circumstances)
+            .or_insert_with_key(|circumstances| {
                 self.cached_steps += 1 + loaded.fit.matched.len() + loaded.fit.shape.events.len();
                 Rc::new(Ruling {
                     loaded: Rc::clone(loaded),
                     findings: Case::new(&self.library, &loaded.fit).judge(
                         &loaded.absences,
-                        excuses,
+                        &circumstances.excuses,
+                        lacks_start,
                         self.options,
                     ),
                 })
@@ -119,12 +137,12 @@ impl<'a> Results<'a> {
             runner_up: fit
                 .runner_up
                 .map(|flow| self.library.references[flow].flow.name.clone()),
-            undecided: fit.undecided.clone(),
+            undecided: findings.undecided.clone(),
             branches: fit
                 .path
                 .turns
                 .iter()
-                .filter(|_| fit.undecided.is_none())
+                .filter(|_| findings.undecided.is_none())
                 .map(|turn| first_branch(turn.fragment) + turn.branch)
                 .collect(),
             deviations: findings
@@ -176,7 +194,7 @@ fn steps(
         seen: None,
         reason: None,
     };
-    if let Some(reason) = &fit.undecided {
+    if let Some(reason) = &findings.undecided {
         let undecided = |step: usize| match flow.steps[step].expect {
             Expect::Message(_) => StepReport {
                 reason: Some(reason.clone()),

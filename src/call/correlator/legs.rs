@@ -137,8 +137,9 @@ impl Correlator {
                 previous
             }
             Name::SipRequest(Method::Invite | Method::Update) if sip.is_in_dialog() => {
-                self.leg_with_new_media(id, &keys, message)
+                self.leg_with_new_media(id, &keys, message, sip)
             }
+            Name::SipRequest(Method::Bye) => self.transfer_that_releases(id, message, sip),
             _ if was_calling && name.answers_invite() && !name.is_trying() => {
                 self.anchored_call(id, message)
             }

@@ -7,15 +7,21 @@ use super::group::Group;
 use crate::call::JoinKey;
 use crate::call::index::GroupId;
 use crate::call::keys::Key;
-use crate::call::leg::State;
-use crate::protocol::Message;
+use crate::call::leg::{Invite, State};
 use crate::protocol::codes::SIP_TIMEOUT;
+use crate::protocol::{Message, Sip};
 
 impl Group {
     fn is_up(&self) -> bool {
         self.legs
             .iter()
             .any(|leg| matches!(leg.state, State::Up { .. }))
+    }
+
+    /// The INVITE that the sender of a request has just had.
+    fn recent_arrival(&self, request: &Message) -> Option<&Invite> {
+        self.latest_arrival(request.src)
+            .filter(|arrival| request.time.0 - arrival.time.0 <= SIP_TIMEOUT)
     }
 
     /// The nodes that took an INVITE of this call and went on in a leg of their own.
@@ -124,19 +130,49 @@ impl Correlator {
         id: GroupId,
         keys: &[Key],
         request: &Message,
+        sip: &Sip,
     ) -> Option<(GroupId, JoinKey)> {
         let media = keys.iter().filter(|key| key.rank == JoinKey::Media);
+        // A call that was set up before the capture began is older than any, whenever it is first heard.
+        let is_resumed = self.resumes(id, sip);
         let is_new_leg = |other: &GroupId| {
-            let arrival = self
-                .sip_call(*other)
-                .filter(|leg| *other > id && leg.released.is_none())
-                .and_then(|leg| leg.latest_arrival(request.src));
-            arrival.is_some_and(|arrival| request.time.0 - arrival.time.0 <= SIP_TIMEOUT)
+            let leg = self.sip_call(*other).filter(|leg| leg.released.is_none());
+            let arrival = leg.and_then(|leg| leg.recent_arrival(request));
+            arrival.is_some_and(|arrival| *other > id || is_resumed && !arrival.passed_on)
         };
         let legs = media
             .flat_map(|&key| self.index.holders(key, id))
             .filter(is_new_leg);
         Some((only(legs)?, JoinKey::Media))
+    }
+
+    /// The transfer after which an anchor releases this leg, which was set up before the capture began.
+    pub(super) fn transfer_that_releases(
+        &self,
+        id: GroupId,
+        bye: &Message,
+        sip: &Sip,
+    ) -> Option<(GroupId, JoinKey)> {
+        let caller = Key::caller(sip.to()).filter(|_| self.resumes(id, sip))?;
+        let is_transfer = |call: &Group| {
+            call.legs.iter().any(|leg| !leg.is_opened)
+                && call
+                    .recent_arrival(bye)
+                    .is_some_and(|arrival| !arrival.passed_on)
+        };
+        let calls = self
+            .index
+            .holders(caller, id)
+            .filter(|&call| self.sip_call(call).is_some_and(is_transfer));
+        Some((only(calls)?, JoinKey::Caller))
+    }
+
+    /// A user agent sends this request in a call of which the capture has no opening INVITE.
+    fn resumes(&self, id: GroupId, request: &Sip) -> bool {
+        request.vias <= 1
+            && self
+                .sip_call(id)
+                .is_some_and(|call| call.invites.is_empty())
     }
 }
 

@@ -181,7 +181,8 @@ impl<'a> Router<'a> {
             let drawn = &router.pools[number].steps;
             let is_at_an_end = index < window.start && drawn.first() < first.as_ref()
                 || index >= window.end && drawn.last() > last.or(first).as_ref();
-            let is_hang_up = is_at_an_end && event.name.releases_call();
+            let is_hang_up =
+                (is_at_an_end || window.contains(&index)) && event.name.releases_call();
             let is_harmless = is_routine(event) && !is_hang_up
                 || event.name.is_final_answer() && !event.refuses
                 || !window.contains(&index) && !is_at_an_end;

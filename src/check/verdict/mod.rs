@@ -3,6 +3,7 @@
 
 mod faults;
 mod leftovers;
+mod start;
 mod unseen;
 mod wording;
 
@@ -12,6 +13,7 @@ use super::{Options, Unobserved};
 use crate::call::{Event, Nodes};
 use crate::flow::{Check, Order};
 use crate::report::model::{Deviation, Status, Verdict};
+pub use start::Start;
 use unseen::Subject;
 pub use unseen::{Absence, Excuse};
 pub use wording::Finding;
@@ -35,10 +37,24 @@ pub struct VisitResult {
 /// The verdict on every call that has one fit and the same excuses.
 pub struct Findings {
     pub verdict: Verdict,
+    /// Why no verdict can be given.
+    pub undecided: Option<String>,
     pub findings: Vec<Finding>,
     pub visits: Vec<VisitResult>,
     /// One for each of the fit's procedures.
     pub notes: Vec<VisitResult>,
+}
+
+impl Findings {
+    fn undecided(reason: &str) -> Self {
+        Self {
+            verdict: Verdict::Inconclusive,
+            undecided: Some(reason.to_owned()),
+            findings: Vec::new(),
+            visits: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
 }
 
 impl<'a> Case<'a> {
@@ -94,15 +110,11 @@ impl<'a> Case<'a> {
         &self,
         absences: &[Absence],
         excuses: &[Option<Excuse>],
+        lacks_start: bool,
         options: &Options,
     ) -> Findings {
-        if self.fit.undecided.is_some() {
-            return Findings {
-                verdict: Verdict::Inconclusive,
-                findings: Vec::new(),
-                visits: Vec::new(),
-                notes: Vec::new(),
-            };
+        if let Some(reason) = &self.fit.undecided {
+            return Findings::undecided(reason);
         }
         let excuse = |subject: Subject| {
             let (absence, excuse) = absences
@@ -144,6 +156,16 @@ impl<'a> Case<'a> {
                 .waivers
                 .reason_for(&self.order.flow.name, &finding.deviation);
         }
+        let is_doubtful = |finding: &Finding| {
+            finding.deviation.fails_call()
+                && (options.automatic || !self.stands_without_start(finding))
+        };
+        if lacks_start && options.unobserved != Unobserved::Fail && findings.iter().any(is_doubtful)
+        {
+            return Findings::undecided(
+                "the capture begins while the call is in progress, and what is left does not fit the flow; start the capture before the call",
+            );
+        }
         let is_blind = options.unobserved != Unobserved::Allow
             && visits
                 .iter()
@@ -161,6 +183,7 @@ impl<'a> Case<'a> {
         };
         Findings {
             verdict,
+            undecided: None,
             findings,
             visits,
             notes,

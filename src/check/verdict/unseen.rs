@@ -8,11 +8,11 @@ use crate::capture::{SECOND, Timestamp};
 use crate::check::evidence::{Evidence, GapKind};
 use crate::check::fit::{Flaw, Performed};
 use crate::check::record::Record;
-use crate::protocol::codes::{IAM, SIP_TIMEOUT};
+use crate::protocol::codes::SIP_TIMEOUT;
 use crate::protocol::{Name, Protocol};
 
 /// Allows for taps whose clocks disagree.
-const SLACK: i64 = SECOND;
+pub const SLACK: i64 = SECOND;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Excuse {
@@ -46,6 +46,8 @@ pub struct Absence {
     released: bool,
     /// Nothing that is drawn before it was seen.
     is_leading: bool,
+    /// The call goes on with a leg whose start is not in the capture, so more of it may be unjoined.
+    resumes_leg: bool,
 }
 
 impl Absence {
@@ -66,13 +68,20 @@ impl Absence {
             .procedures
             .iter()
             .filter_map(|performed| Self::of_note(case, performed));
+        let resumes_leg = case.resumes_leg();
         absent
-            .map(|(visit, name)| Self::of_visit(case, &visit_of, visit, name))
+            .map(|(visit, name)| Self::of_visit(case, &visit_of, visit, name, resumes_leg))
             .chain(of_notes)
             .collect()
     }
 
-    fn of_visit(case: &Case, visit_of: &[Option<usize>], visit: usize, name: Name) -> Self {
+    fn of_visit(
+        case: &Case,
+        visit_of: &[Option<usize>],
+        visit: usize,
+        name: Name,
+        resumes_leg: bool,
+    ) -> Self {
         let (order, cast, (from, to)) = (&case.order, &case.fit.cast, case.order.hop(visit));
         let events = || case.events().iter().zip(visit_of);
         let unasked = events().any(|(event, own)| {
@@ -136,6 +145,7 @@ impl Absence {
                 ends_call(event.name) && !event.spare && own.is_none_or(|own| own > visit)
             }),
             is_leading: case.fit.matched[..visit].iter().all(Option::is_none),
+            resumes_leg,
         }
     }
 
@@ -156,6 +166,7 @@ impl Absence {
                 .iter()
                 .any(|event| event.name.releases_call()),
             is_leading: false,
+            resumes_leg: false,
         })
     }
 
@@ -163,7 +174,7 @@ impl Absence {
     pub fn excuse(
         &self,
         record: &Record,
-        first: Option<&crate::call::Event>,
+        lacks_start: bool,
         evidence: &Evidence,
         nodes: &Nodes,
     ) -> Option<Excuse> {
@@ -204,17 +215,16 @@ impl Absence {
             };
             between(one, other) || between(other, one)
         };
-        let starts_call = first
-            .is_some_and(|first| first.opens && first.originates || first.name == Name::Isup(IAM));
-        let is_mid_call = !starts_call
-            && (first.is_some_and(|first| !first.opens)
-                || record.start.0 - evidence.span.0.0 <= SLACK);
+        let could_hide = |kind: GapKind| {
+            kind.could_hide(self.name)
+                && (self.resumes_leg || !matches!(kind, GapKind::Stranded(_)))
+        };
         if let Some(node) = self.ends.iter().find_map(is_unknown) {
             Some(Excuse::NoNode(node))
         } else if let Some(gap) = evidence.gap(
             Timestamp(record.start.0.saturating_sub(SLACK)),
             until,
-            self.name,
+            could_hide,
             is_on_hop,
         ) {
             Some(Excuse::Gap(gap))
@@ -226,10 +236,7 @@ impl Absence {
             Some(Excuse::Silent)
         } else if self.unasked {
             Some(Excuse::Unasked)
-        } else if self.is_leading
-            && is_mid_call
-            && record.start.0 - evidence.span.0.0 <= SIP_TIMEOUT
-        {
+        } else if self.is_leading && lacks_start {
             Some(Excuse::Begins)
         } else if passed_at.is_none() && !is_released && evidence.span.1 <= deadline {
             Some(Excuse::Ends)

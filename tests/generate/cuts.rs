@@ -1,0 +1,106 @@
+//! Captures that begin or end while a call is in progress.
+
+use crate::{Lab, VOWIFI, assert_passes, deviations, for_each_flow};
+
+const FILE_HEADER: usize = 24;
+const RECORD_HEADER: usize = 16;
+
+/// What synth wrote, frame by frame.
+struct Frames {
+    header: Vec<u8>,
+    records: Vec<Vec<u8>>,
+    /// A line of `messages` for each.
+    listing: Vec<String>,
+}
+
+impl Frames {
+    fn of(lab: &Lab, flow: &str, flags: &str) -> Self {
+        lab.synth(flow, flags);
+        let whole = std::fs::read(lab.0.path().join("call.pcap")).unwrap();
+        let (header, mut rest) = whole.split_at(FILE_HEADER);
+        let records = std::iter::from_fn(|| {
+            let length = u32::from_le_bytes(*rest.get(8..)?.first_chunk()?);
+            Some(rest.split_off(..RECORD_HEADER + length as usize)?.to_vec())
+        });
+        Self {
+            header: header.to_vec(),
+            records: records.collect(),
+            listing: lab
+                .output("messages call.pcap")
+                .lines()
+                .map(str::to_owned)
+                .collect(),
+        }
+    }
+
+    fn places(&self, name: &str) -> impl DoubleEndedIterator<Item = usize> {
+        (0..self.listing.len())
+            .filter(move |&place| self.listing[place].contains(&format!(" {name} ")))
+    }
+
+    fn keep(&self, lab: &Lab, records: &[Vec<u8>]) {
+        lab.write(
+            "call.pcap",
+            [self.header.clone(), records.concat()].concat(),
+        );
+    }
+}
+
+#[test]
+fn a_capture_that_begins_during_a_call_blames_nobody() {
+    for_each_flow(|lab, flow| {
+        let frames = Frames::of(lab, flow, "");
+        // The longest flows repeat the shorter ones.
+        for start in (1..frames.records.len()).step_by(1 + frames.records.len() / 40) {
+            frames.keep(lab, &frames.records[start..]);
+            let report = lab.check(flow, "--nodes nodes.toml");
+            assert_eq!(deviations(&report), [""; 0], "{flow} from {start}");
+        }
+    });
+}
+
+#[test]
+fn a_fault_after_the_capture_begins_still_fails() {
+    let lab = Lab::new();
+    let line = lab.line(VOWIFI, "E -> MSC : ACK");
+    let frames = Frames::of(&lab, VOWIFI, &format!("--drop {line}"));
+    let start = frames.places("200/INVITE").next().unwrap();
+    frames.keep(&lab, &frames.records[start..]);
+    assert_eq!(
+        deviations(&lab.check(VOWIFI, "--nodes nodes.toml")),
+        [format!("missing {line}")]
+    );
+}
+
+#[test]
+fn a_transfer_is_judged_without_the_set_up() {
+    let lab = Lab::new();
+    lab.write("flow.puml", lab.output("flows vcc-to-cs-pstn"));
+    let judge = |flags: &str| {
+        let frames = Frames::of(&lab, "flow.puml", flags);
+        let transfer = frames.places("IAM").next_back().unwrap();
+        frames.keep(&lab, &frames.records[transfer..]);
+        lab.check("flow.puml", "--nodes nodes.toml")
+    };
+    assert_passes(&judge(""), 1, "transfer");
+    let line = lab.line("vcc-to-cs-pstn", "  P -> UE : 14. BYE");
+    assert_eq!(
+        deviations(&judge(&format!("--drop {line}"))),
+        [format!("missing {line}")]
+    );
+}
+
+#[test]
+fn a_capture_that_ends_during_a_drawn_release_blames_nobody() {
+    let (lab, flow) = (Lab::new(), "vcc-handback-pstn");
+    let frames = Frames::of(&lab, flow, "");
+    let release = frames.places("REL").next().unwrap();
+    for end in release - 8..=release {
+        frames.keep(&lab, &frames.records[..end]);
+        assert_eq!(
+            lab.check(flow, "--nodes nodes.toml")["verdict"],
+            "inconclusive",
+            "up to {end}"
+        );
+    }
+}
