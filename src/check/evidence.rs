@@ -44,9 +44,12 @@ impl fmt::Display for GapKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Loss(kind) => kind.fmt(f),
-            Self::Untied(name) => write!(f, "a {name} exchange that could be tied to no call"),
+            Self::Untied(name) => write!(f, "an unjoined {name} exchange"),
             Self::Headless => f.write_str("a circuit whose IAM it lacks"),
-            Self::Stranded(name) => write!(f, "a {name} of a call whose start it lacks"),
+            Self::Stranded(name) => write!(
+                f,
+                "an unjoined {name}, of a leg or circuit that was set up earlier,"
+            ),
             Self::Ambiguous => f.write_str("messages that fit two calls equally"),
         }
     }

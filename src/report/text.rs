@@ -195,11 +195,13 @@ fn unseen(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
         for call in overview.unmatched.iter().take(NAMED) {
             let [caller, callee] =
                 [&call.caller, &call.callee].map(|party| party.as_deref().unwrap_or("unknown"));
-            terminal.line(format!(
-                "  {}, {caller} to {callee}, frame {}",
-                call.title(),
-                call.frame
-            ))?;
+            // Without a Call-ID, the title is the frame.
+            let frame = if call.call_ids.is_empty() {
+                String::new()
+            } else {
+                format!(", frame {}", call.frame)
+            };
+            terminal.line(format!("  {}, {caller} to {callee}{frame}", call.title()))?;
         }
         terminal.line("help: name a flow with --flow, draw one from a good call with `flowcheck learn`, or select other calls")?;
     }
