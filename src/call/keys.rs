@@ -92,7 +92,7 @@ pub fn of_opening<'a>(
     keys: &mut Vec<Key>,
 ) {
     let is_invite = message.name == Name::INVITE;
-    let caller = |value: &str| Key::caller(value).filter(|_| is_invite);
+    let caller = |value: &str| is_invite.then_some(value).and_then(Key::caller);
     keys.extend(caller(sip.from()));
     for header in sip.all_headers() {
         let front = |value: &'a str| value.split(';').next().unwrap_or_default().trim();

@@ -12,7 +12,6 @@ use super::record::{Record, call_name};
 use super::reference::Library;
 use super::verdict::{Absence, Case, Excuse, Finding, Findings, Start};
 use crate::flow::{Expect, Flow};
-
 use crate::report::model::{
     CallReport, Calls, Deviation, Kind, Mark, NoteReport, Status, StepReport,
 };

@@ -36,7 +36,7 @@ pub fn worth_drawing(shape: &Shape, messages: &[&Message]) -> Vec<usize> {
     // Bearers come up in their own time, and are judged only by a flow that draws them.
     let has_call = events
         .iter()
-        .any(|event| matches!(event.name.protocol(), Protocol::Sip | Protocol::Isup));
+        .any(|event| event.name.protocol().carries_calls());
     let is_step = |&index: &usize| {
         let event = &events[index];
         !(event.spare
@@ -64,11 +64,7 @@ pub fn worth_drawing(shape: &Shape, messages: &[&Message]) -> Vec<usize> {
     drawn.truncate(drawn.iter().position(starts_again).unwrap_or(drawn.len()));
     // Sessions and bearers end along with the call, by whatever messages.
     let goes_on = |&index: &usize| {
-        !events[index].name.is_teardown()
-            && matches!(
-                events[index].name.protocol(),
-                Protocol::Sip | Protocol::Isup
-            )
+        !events[index].name.is_teardown() && events[index].name.protocol().carries_calls()
     };
     let last = drawn.iter().rposition(goes_on).unwrap_or(0);
     if let Some(teardown) =

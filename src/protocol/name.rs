@@ -22,6 +22,11 @@ pub enum Protocol {
 impl Protocol {
     pub const ALL: [Self; 4] = [Self::Sip, Self::Diameter, Self::Isup, Self::Gtp];
 
+    /// As against the sessions and bearers that go with a call.
+    pub fn carries_calls(self) -> bool {
+        matches!(self, Self::Sip | Self::Isup)
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Sip => "sip",

@@ -10,6 +10,8 @@ mod joining;
 mod lab;
 mod limits;
 mod lint;
+#[path = "../common/pcap.rs"]
+mod pcap;
 mod properties;
 mod roles;
 mod samples;

@@ -3,7 +3,7 @@
 use crate::desk::Desk;
 use crate::lab::disguise::{self, Disguise};
 use crate::lab::{self, Step, ng911, vowifi};
-use crate::{NG911, VOWIFI, early_183, judge, no_prack};
+use crate::{NG911, VOWIFI, early_183, judge, no_prack, pcap};
 
 /// A random order in which a node sends nothing before all that it sends or receives earlier in the script.
 fn interleave(mut rest: Vec<Step>, random: &mut fastrand::Rng) -> Vec<Step> {
@@ -122,7 +122,7 @@ fn cutting_a_capture_never_fails_a_good_call_nor_passes_a_bad_one() {
     for (call, forbidden) in [(vowifi(), 1), (no_prack(), 0), (early_183(), 0)] {
         let whole = lab::capture(&[call]);
         let inside: Vec<_> = (0..8).map(|_| random.usize(..whole.len())).collect();
-        for end in disguise::boundaries(&whole).into_iter().chain(inside) {
+        for end in pcap::boundaries(&whole).into_iter().chain(inside) {
             let run = Desk::new()
                 .file("lab.pcap", &whole[..end])
                 .run(&format!("check lab.pcap --flow {VOWIFI}"));
@@ -134,7 +134,7 @@ fn cutting_a_capture_never_fails_a_good_call_nor_passes_a_bad_one() {
 #[test]
 fn a_capture_that_begins_during_a_good_call_never_fails_it() {
     let whole = lab::capture(&[ng911(), ng911()]);
-    let boundaries = disguise::boundaries(&whole);
+    let boundaries = pcap::boundaries(&whole);
     for &start in &boundaries[..70] {
         let desk = Desk::new().file(
             "lab.pcap",

@@ -1,9 +1,7 @@
 //! Captures that begin or end while a call is in progress.
 
+use crate::pcap::{FILE_HEADER, boundaries};
 use crate::{Lab, VOWIFI, assert_passes, deviations, for_each_flow};
-
-const FILE_HEADER: usize = 24;
-const RECORD_HEADER: usize = 16;
 
 /// What synth wrote, frame by frame.
 struct Frames {
@@ -17,13 +15,10 @@ impl Frames {
     fn of(lab: &Lab, flow: &str, flags: &str) -> Self {
         lab.synth(flow, flags);
         let whole = std::fs::read(lab.0.path().join("call.pcap")).unwrap();
-        let (header, mut rest) = whole.split_at(FILE_HEADER);
-        let records = std::iter::from_fn(|| {
-            let length = u32::from_le_bytes(*rest.get(8..)?.first_chunk()?);
-            Some(rest.split_off(..RECORD_HEADER + length as usize)?.to_vec())
-        });
+        let ends = boundaries(&whole);
+        let records = ends.windows(2).map(|ends| whole[ends[0]..ends[1]].to_vec());
         Self {
-            header: header.to_vec(),
+            header: whole[..FILE_HEADER].to_vec(),
             records: records.collect(),
             listing: lab
                 .output("messages call.pcap")

@@ -5,6 +5,8 @@ mod cuts;
 mod faults;
 mod flows;
 mod learn;
+#[path = "../common/pcap.rs"]
+mod pcap;
 
 use std::fs;
 use std::process::Command;

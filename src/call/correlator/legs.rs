@@ -55,7 +55,7 @@ impl Group {
                 src,
                 dst: message.dst,
                 time: message.time,
-                originates: sip.vias <= 1,
+                originates: sip.originates(),
                 passed_on: false,
             });
         }

@@ -153,7 +153,10 @@ impl Correlator {
         bye: &Message,
         sip: &Sip,
     ) -> Option<(GroupId, JoinKey)> {
-        let caller = Key::caller(sip.to()).filter(|_| self.resumes(id, sip))?;
+        if !self.resumes(id, sip) {
+            return None;
+        }
+        let caller = Key::caller(sip.to())?;
         let is_transfer = |call: &Group| {
             call.legs.iter().any(|leg| !leg.is_opened)
                 && call
@@ -169,7 +172,7 @@ impl Correlator {
 
     /// A user agent sends this request in a call of which the capture has no opening INVITE.
     fn resumes(&self, id: GroupId, request: &Sip) -> bool {
-        request.vias <= 1
+        request.originates()
             && self
                 .sip_call(id)
                 .is_some_and(|call| call.invites.is_empty())

@@ -130,7 +130,7 @@ impl Shape {
                 acks_failure: false,
                 leg: None,
                 opens: request.is_some_and(|sip| !sip.is_in_dialog()),
-                originates: request.is_some_and(|sip| sip.vias <= 1),
+                originates: request.is_some_and(|sip| sip.originates()),
                 refuses: message.name.is_failure() || message.failure_code().is_some(),
                 failure_code: message.failure_code(),
                 spare: false,

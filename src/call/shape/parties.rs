@@ -254,7 +254,7 @@ impl<'a> Ends<'a> {
             };
             let is_unlisted = |end: usize| self.ends[self.leader(end)].listed.is_none();
             if let Some((taker, call)) = holder
-                && (sip.vias <= 1
+                && (sip.originates()
                     && sip.ids.call != call
                     && from > taker
                     && is_unlisted(from)

@@ -34,7 +34,7 @@ pub struct VisitResult {
     pub reason: Option<String>,
 }
 
-/// The verdict on every call that has one fit and the same excuses.
+/// The verdict on every call that has one fit, the same excuses and a like start.
 pub struct Findings {
     pub verdict: Verdict,
     /// Why no verdict can be given.

@@ -25,10 +25,6 @@ pub enum Start {
     MidDialog,
 }
 
-fn is_signalling(name: Name) -> bool {
-    matches!(name.protocol(), Protocol::Sip | Protocol::Isup)
-}
-
 fn opens(event: &Event) -> bool {
     event.opens || event.name == Name::Isup(IAM)
 }
@@ -37,11 +33,14 @@ impl Case<'_> {
     /// A 100 Trying says no more than that one INVITE is lacking.
     fn first_event(&self) -> Option<&Event> {
         let mut events = self.events().iter();
-        events.find(|event| is_signalling(event.name) && !event.name.is_trying())
+        events.find(|event| event.name.protocol().carries_calls() && !event.name.is_trying())
     }
 
     fn signalling_visits(&self) -> impl Iterator<Item = usize> {
-        let named = self.order.named().filter(|(_, name)| is_signalling(*name));
+        let named = self
+            .order
+            .named()
+            .filter(|(_, name)| name.protocol().carries_calls());
         named.map(|(visit, _)| visit)
     }
 
@@ -72,13 +71,19 @@ impl Case<'_> {
                 .filter_map(|(own, visit)| self.fit.matched[visit].filter(|_| own == leg))
                 .any(|event| opens(&self.events()[event]))
         };
-        (0..self.order.flow.legs.len())
-            .any(|leg| legs().any(|(own, _)| own == leg) && !is_opened(leg))
+        legs()
+            .map(|(leg, _)| leg)
+            .collect::<FxHashSet<_>>()
+            .into_iter()
+            .any(|leg| !is_opened(leg))
     }
 
     /// Whether this is a fault even though the start of the call is lacking: it is in the one SIP leg of a flow that
     /// the user named, and after the first step seen.
     pub(super) fn stands_without_start(&self, finding: &Finding) -> bool {
+        let Some(first) = self.first_visit() else {
+            return false;
+        };
         let (parties, cast) = (&self.fit.shape.parties, &self.fit.cast);
         let is_placed = |visit: usize| {
             let is_sip = self.order.name(visit).map(Name::protocol) == Some(Protocol::Sip);
@@ -87,22 +92,16 @@ impl Case<'_> {
                     .all(|party| !parties[usize::from(party)].nodes.is_empty())
             };
             let (from, to) = self.order.hop(visit);
-            is_sip
-                && is_named(from)
-                && is_named(to)
-                && self.first_visit().is_some_and(|first| first <= visit)
+            is_sip && is_named(from) && is_named(to) && first <= visit
         };
         let is_relayed_opening = self
             .first_event()
-            .is_some_and(|first| first.opens && !first.originates);
+            .is_some_and(|event| event.opens && !event.originates);
         // A message that is drawn twice does not say where in the flow the capture begins.
-        let is_drawn_once = self.first_visit().is_some_and(|first| {
-            let like = |&(visit, name): &(usize, Name)| {
-                Some(name) == self.order.name(first)
-                    && self.order.hop(visit) == self.order.hop(first)
-            };
-            self.order.named().filter(like).count() == 1
-        });
+        let is_like_first = |&(visit, name): &(usize, Name)| {
+            Some(name) == self.order.name(first) && self.order.hop(visit) == self.order.hop(first)
+        };
+        let is_drawn_once = self.order.named().filter(is_like_first).count() == 1;
         self.order.flow.legs.is_empty()
             && is_drawn_once
             && (is_relayed_opening || finding.deviation.at.is_some_and(is_placed))

@@ -188,6 +188,11 @@ impl Sip {
         self.ids.to_tag != 0
     }
 
+    /// Its sender is a user agent, or half of one: no other Via is below its own.
+    pub fn originates(&self) -> bool {
+        self.vias <= 1
+    }
+
     pub fn request_uri(&self) -> Option<&str> {
         let (first, rest) = word(&self.text);
         (!first.eq_ignore_ascii_case("SIP/2.0")).then(|| word(rest).0)

@@ -3,23 +3,12 @@
 use etherparse::{IpFragOffset, Ipv4Header, NetSlice, PacketBuilder, SlicedPacket, TransportSlice};
 use fastrand::Rng;
 
-const FILE_HEADER: usize = 24;
-const RECORD_HEADER: usize = 16;
+use crate::pcap::{FILE_HEADER, RECORD_HEADER, boundaries};
+
 const ETHERNET: usize = 14;
 
 /// Turns one Ethernet frame into others.
 pub type Disguise = fn(&[u8], &mut Rng) -> Vec<Vec<u8>>;
-
-/// Where each record ends.
-pub fn boundaries(capture: &[u8]) -> Vec<usize> {
-    let next = |&at: &usize| {
-        Some(
-            at + RECORD_HEADER
-                + u32::from_le_bytes(*capture.get(at + 8..)?.first_chunk()?) as usize,
-        )
-    };
-    std::iter::successors(Some(FILE_HEADER), next).collect()
-}
 
 pub fn apply(capture: &[u8], disguise: Disguise, random: &mut Rng) -> Vec<u8> {
     let mut file = capture[..FILE_HEADER].to_vec();
