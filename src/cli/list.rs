@@ -12,7 +12,7 @@ use crate::engine::capture_info;
 use crate::protocol::Decoded;
 use crate::report::listing::{self, Listed};
 use crate::report::model::Verdict;
-use crate::report::{Terminal, text};
+use crate::report::Terminal;
 use crate::spool::Spool;
 
 #[derive(clap::Args)]
@@ -65,7 +65,7 @@ fn warn_of(loss: &Loss) {
 fn conclude(intake: Intake, totals: Totals, is_empty: bool) -> Verdict {
     let capture = capture_info(&intake.into_source(), totals);
     // With standard error gone there is nobody left to tell.
-    let _ = text::capture(
+    let _ = crate::report::capture::write(
         &mut Terminal {
             out: &mut io::stderr(),
             colour: false,

@@ -14,8 +14,12 @@ use super::model::{CallReport, Deviation, Kind, Overview, Report, UNNAMED};
 use crate::problem::Problem;
 use crate::trace::Part;
 
+/// How much of a file is read to tell a report from a capture.
+const TELLING_BYTES: u64 = 64;
+
 pub fn write(out: &mut dyn Write, report: &mut Report) -> io::Result<()> {
     let mut text = serde_json::to_vec(&report.overview)?;
+    // The calls go inside the overview's object, in place of its closing brace.
     text.pop();
     text.extend(br#","calls":["#);
     let mut separator = &b"\n"[..];
@@ -37,7 +41,8 @@ pub fn write_line(out: &mut dyn Write, value: &impl serde::Serialize) -> io::Res
 
 /// JSON lets DEL, the C1 controls and direction marks stand in a string, and a terminal would obey them.
 fn write_inert(out: &mut dyn Write, json: &[u8]) -> io::Result<()> {
-    if json.is_ascii() && memchr::memchr(0x7f, json).is_none() {
+    const DEL: u8 = 0x7f;
+    if json.is_ascii() && memchr::memchr(DEL, json).is_none() {
         return out.write_all(json);
     }
     let escape = |c: char| {
@@ -63,7 +68,7 @@ pub fn is_report(path: &Path) -> bool {
         .is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
         || path.is_file()
             && File::open(path)
-                .and_then(|file| file.take(64).read_to_end(&mut start))
+                .and_then(|file| file.take(TELLING_BYTES).read_to_end(&mut start))
                 .is_ok()
             && UTF_8.decode(&start).0.trim_start().starts_with('{')
 }

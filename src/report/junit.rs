@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
-use super::model::{CallReport, Deviation, NoticeCode, Overview, Report, Verdict};
+use super::model::{CallReport, Counts, Deviation, NoticeCode, Overview, Report, Verdict};
 use super::{count, printable};
 
 pub(super) struct Case {
@@ -20,17 +20,25 @@ pub(super) struct Case {
 pub(super) struct Suite<'a>(Writer<&'a mut dyn Write>);
 
 impl<'a> Suite<'a> {
-    /// `counts` are the tests, the failures and the errors.
-    pub fn open(out: &'a mut dyn Write, name: &str, counts: [usize; 3]) -> io::Result<Self> {
+    /// The totals come first, so it needs the `calls` and the `others` that will be added.
+    pub fn open(
+        out: &'a mut dyn Write,
+        name: &str,
+        calls: Counts,
+        others: &[Case],
+    ) -> io::Result<Self> {
         let mut xml = Writer::new_with_indent(out, b' ', 2);
         xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
-        let counts = counts.map(|count| count.to_string());
+        let with = |verdict| others.iter().filter(|case| case.verdict == verdict).count();
+        let tests = (calls.judged() + others.len()).to_string();
+        let failures = (calls.fail + with(Verdict::Fail)).to_string();
+        let errors = (calls.inconclusive + with(Verdict::Inconclusive)).to_string();
         for element in ["testsuites", "testsuite"] {
             let attributes = [
                 ("name", name),
-                ("tests", &counts[0]),
-                ("failures", &counts[1]),
-                ("errors", &counts[2]),
+                ("tests", &tests),
+                ("failures", &failures),
+                ("errors", &errors),
             ];
             xml.write_event(Event::Start(
                 BytesStart::new(element).with_attributes(attributes),
@@ -81,18 +89,9 @@ impl<'a> Suite<'a> {
 }
 
 pub fn write(out: &mut dyn Write, report: &mut Report) -> io::Result<()> {
-    let (overview, counts) = (&report.overview, report.overview.summary);
+    let overview = &report.overview;
     let others = run_cases(overview);
-    let with = |verdict| others.iter().filter(|case| case.verdict == verdict).count();
-    let mut suite = Suite::open(
-        out,
-        "flowcheck",
-        [
-            counts.judged() + others.len(),
-            counts.fail + with(Verdict::Fail),
-            counts.inconclusive + with(Verdict::Inconclusive),
-        ],
-    )?;
+    let mut suite = Suite::open(out, "flowcheck", overview.summary, &others)?;
     report
         .calls
         .each(&mut |call| suite.add(&call_case(overview, &call)))?;
@@ -136,25 +135,11 @@ pub(super) fn details(overview: &Overview, flow: &str, deviation: &Deviation) ->
 }
 
 fn call_case(overview: &Overview, call: &CallReport) -> Case {
-    let reasons: Vec<_> = call
-        .unobserved
-        .iter()
-        .map(|unseen| unseen.reason.as_str())
-        .collect();
-    let cause = match call
-        .deviations
-        .iter()
-        .find(|deviation| deviation.fails_call())
-    {
-        Some(error) => (error.kind.to_string(), error.text.clone()),
-        None => (
-            "inconclusive".into(),
-            reasons
-                .first()
-                .copied()
-                .unwrap_or("a step was not observed")
-                .to_owned(),
-        ),
+    let error = call.deviations.iter().find(|found| found.fails_call());
+    let cause = match (error, call.unobserved.first()) {
+        (Some(error), _) => (error.kind.to_string(), error.text.clone()),
+        (None, Some(unseen)) => ("inconclusive".into(), unseen.reason.clone()),
+        (None, None) => ("inconclusive".into(), "a step was not observed".into()),
     };
     let deviations = call
         .deviations

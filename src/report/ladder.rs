@@ -3,12 +3,11 @@
 use std::io;
 
 use super::lifelines::Lifelines;
-
 use super::list;
 use super::model::{CallReport, Deviation, FlowInfo, Judge, Kind, Status, StepInfo, StepReport};
-use super::terminal::{BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, padded};
+use super::terminal::{BAD, DOUBTFUL, PLAIN, QUIET, Terminal};
 
-const MARGIN: usize = 17;
+const MARGIN: &str = " frame        ms ";
 
 /// One arrow: a step on the call's path, or a message that is not drawn.
 pub struct Rung<'a> {
@@ -127,15 +126,7 @@ pub fn write(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io:
         lifelines: Lifelines::under(&heads),
         roles,
     };
-    let lines = ladder.lifelines.heads(&heads);
-    for (place, line) in lines.iter().enumerate() {
-        let lead = if place + 1 == lines.len() {
-            " frame        ms"
-        } else {
-            ""
-        };
-        terminal.styled(&[(QUIET, &padded(lead, MARGIN)), (STRONG, line)])?;
-    }
+    ladder.lifelines.write_heads(terminal, &heads, MARGIN)?;
     rungs
         .iter()
         .try_for_each(|rung| ladder.draw(terminal, rung))

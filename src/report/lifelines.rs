@@ -1,9 +1,11 @@
 //! The lifelines of a ladder in a terminal, and the arrows between them.
 
+use std::io;
+
 use unicode_width::UnicodeWidthStr;
 
 use super::printable;
-use super::terminal::padded;
+use super::terminal::{QUIET, STRONG, Terminal, padded};
 
 /// What the lifelines may take of a line, so that the names of messages still fit beside them.
 const ROOM: usize = 64;
@@ -33,8 +35,23 @@ impl Lifelines {
         }
     }
 
+    /// `margin` titles the columns to the left of the lifelines, and is as wide as they are.
+    pub fn write_heads<const LINES: usize>(
+        &self,
+        terminal: &mut Terminal,
+        heads: &[[&str; LINES]],
+        margin: &str,
+    ) -> io::Result<()> {
+        let lines = self.heads(heads);
+        for (place, line) in lines.iter().enumerate() {
+            let lead = if place + 1 == lines.len() { margin } else { "" };
+            terminal.styled(&[(QUIET, &padded(lead, margin.len())), (STRONG, line)])?;
+        }
+        Ok(())
+    }
+
     /// Each head starts above its lifeline.
-    pub fn heads<const LINES: usize>(&self, heads: &[[&str; LINES]]) -> Vec<String> {
+    fn heads<const LINES: usize>(&self, heads: &[[&str; LINES]]) -> Vec<String> {
         let line = |level: usize, line: usize| {
             let mut text = String::new();
             for (place, head) in heads.iter().enumerate() {

@@ -7,7 +7,13 @@ use serde_json::{Value, json};
 use super::model::SourceLine;
 use super::terminal::{BAD, DOUBTFUL, QUIET, STRONG, Terminal, padded};
 use super::{SCHEMA, count, list};
-use crate::flow::{Expect, Flow, FragmentKind, Level, Step};
+use crate::flow::{Expect, Flow, Fragment, FragmentKind, Level, Note, Step};
+
+const HOP_WIDTH: usize = 24;
+/// Puts the details of an arrow a little to the right of its message.
+const DETAIL_INDENT: usize = HOP_WIDTH + 10;
+/// An unchecked label is cut at this many characters.
+const MAX_LABEL: usize = 60;
 
 fn checks(flow: &Flow, step: &Step) -> Vec<String> {
     let leg = step.leg.map(|leg| format!("on the {} leg", flow.legs[leg]));
@@ -26,182 +32,191 @@ fn checks(flow: &Flow, step: &Step) -> Vec<String> {
         .collect()
 }
 
-/// Where it sorts, its line, its text, and the lines under it.
-type Row = ((usize, u8), usize, String, Vec<String>);
+/// At one place in a diagram, they are listed in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum RowKind {
+    Note,
+    Branch,
+    Step,
+}
 
-fn rows(flow: &Flow) -> Vec<Row> {
-    let steps = flow.steps.iter().enumerate().map(|(index, step)| {
-        let reading = match &step.expect {
-            Expect::Message(_) => step.message().unwrap_or_default(),
-            Expect::Media { both_ways: false } => "RTP".into(),
-            Expect::Media { both_ways: true } => "RTP, both ways".into(),
-            Expect::Any => "any one message, or none".into(),
-            Expect::Unchecked(why) => format!(
-                "unchecked: \"{}\" {}",
-                step.label.chars().take(60).collect::<String>(),
-                why.reason()
-            ),
-        };
-        let details = checks(flow, step)
-            .into_iter()
-            .map(|check| format!("checks {check}"))
-            .chain(
-                step.unchecked_details
-                    .iter()
-                    .map(|detail| format!("unchecked: {detail}")),
-            );
-        (
-            (index, 2),
-            step.span.line,
+struct Row {
+    /// The number of steps drawn before it.
+    position: usize,
+    kind: RowKind,
+    line: usize,
+    text: String,
+    /// The lines under it.
+    details: Vec<String>,
+}
+
+fn step_row(flow: &Flow, position: usize, step: &Step) -> Row {
+    let reading = match &step.expect {
+        Expect::Message(_) => step.message().unwrap_or_default(),
+        Expect::Media { both_ways: false } => "RTP".into(),
+        Expect::Media { both_ways: true } => "RTP, both ways".into(),
+        Expect::Any => "any one message, or none".into(),
+        Expect::Unchecked(why) => {
+            let label: String = step.label.chars().take(MAX_LABEL).collect();
+            format!("unchecked: \"{label}\" {}", why.reason())
+        }
+    };
+    let hop = format!("{} -> {}", flow.role(step.from), flow.role(step.to));
+    let checked = checks(flow, step)
+        .into_iter()
+        .map(|check| format!("checks {check}"));
+    let unchecked = step
+        .unchecked_details
+        .iter()
+        .map(|detail| format!("unchecked: {detail}"));
+    Row {
+        position,
+        kind: RowKind::Step,
+        line: step.span.line,
+        text: format!("{}  {reading}", padded(&hop, HOP_WIDTH)),
+        details: checked.chain(unchecked).collect(),
+    }
+}
+
+fn note_row(note: &Note) -> Row {
+    let reading = match &note.procedure {
+        Some(procedure) => format!("{}, where the capture has it", procedure.request),
+        None => format!("unchecked: {}", note.text),
+    };
+    let checks = note.procedure.iter().flat_map(|own| &own.checks);
+    Row {
+        position: note.position,
+        kind: RowKind::Note,
+        line: note.span.line,
+        text: format!("{}  {reading}", padded("note", HOP_WIDTH)),
+        details: checks
+            .map(|check| format!("checks {}", check.expected()))
+            .collect(),
+    }
+}
+
+fn branch_rows(flow: &Flow, fragment: &Fragment) -> impl Iterator<Item = Row> {
+    let bounds = match fragment.kind {
+        FragmentKind::Loop {
+            min,
+            max: usize::MAX,
+        } => format!(", {min} or more rounds"),
+        FragmentKind::Loop { min, max } => format!(", {min} to {max} rounds"),
+        _ => String::new(),
+    };
+    fragment.branches.iter().map(move |branch| {
+        let excuses = fragment.unless.iter().map(|excuse| {
+            let line = flow.steps[excuse.step].span.line;
             format!(
-                "{}  {reading}",
-                padded(
-                    &format!("{} -> {}", flow.role(step.from), flow.role(step.to)),
-                    24
-                )
-            ),
-            details.collect(),
-        )
-    });
-    let notes = flow.notes.iter().map(|note| {
-        let reading = note.procedure.as_ref().map_or_else(
-            || format!("unchecked: {}", note.text),
-            |procedure| format!("{}, where the capture has it", procedure.request),
-        );
-        let details = note
-            .procedure
-            .iter()
-            .flat_map(|procedure| &procedure.checks)
-            .map(|check| format!("checks {}", check.expected()));
-        (
-            (note.position, 0),
-            note.span.line,
-            format!("{}  {reading}", padded("note", 24)),
-            details.collect(),
-        )
-    });
-    let branches = flow.fragments.iter().rev().flat_map(|fragment| {
-        let bounds = match fragment.kind {
-            FragmentKind::Loop {
-                min,
-                max: usize::MAX,
-            } => format!(", {min} or more rounds"),
-            FragmentKind::Loop { min, max } => format!(", {min} to {max} rounds"),
-            _ => String::new(),
-        };
-        fragment.branches.iter().map(move |branch| {
-            let text = format!(
+                "required unless line {line} has {}",
+                excuse.check.expected()
+            )
+        });
+        Row {
+            position: branch.steps.start,
+            kind: RowKind::Branch,
+            line: branch.span.line,
+            text: format!(
                 "{} [{}] over {}{bounds}",
                 fragment.kind.keyword(),
                 branch.guard,
                 count(branch.steps.len(), "arrow")
-            );
-            let excuses = fragment.unless.iter().map(|excuse| {
-                format!(
-                    "required unless line {} has {}",
-                    flow.steps[excuse.step].span.line,
-                    excuse.check.expected()
-                )
-            });
-            (
-                (branch.steps.start, 1),
-                branch.span.line,
-                text,
-                excuses.collect(),
-            )
-        })
-    });
-    let mut rows: Vec<_> = steps.chain(notes).chain(branches).collect();
-    rows.sort_by_key(|(place, ..)| *place);
+            ),
+            details: excuses.collect(),
+        }
+    })
+}
+
+fn rows(flow: &Flow) -> Vec<Row> {
+    let steps = flow.steps.iter().enumerate();
+    // A flow has each fragment after those inside it, and the list wants the outer one first.
+    let fragments = flow.fragments.iter().rev();
+    let mut rows: Vec<_> = steps
+        .map(|(position, step)| step_row(flow, position, step))
+        .chain(flow.notes.iter().map(note_row))
+        .chain(fragments.flat_map(|fragment| branch_rows(flow, fragment)))
+        .collect();
+    rows.sort_by_key(|row| (row.position, row.kind));
     rows
 }
 
 pub fn text(terminal: &mut Terminal, flows: &[Flow]) -> io::Result<()> {
     for flow in flows {
-        terminal.styled(&[(
-            STRONG,
-            &format!(
-                "{}: {}",
-                flow.name,
-                flow.title.as_deref().unwrap_or(&flow.files[0].name)
-            ),
-        )])?;
-        for (_, line, text, details) in rows(flow) {
-            terminal.line(format!("{line:>4}  {text}"))?;
-            details.iter().try_for_each(|detail| {
-                terminal.styled(&[(QUIET, &format!("{:34}{detail}", ""))])
-            })?;
+        let title = flow.title.as_deref().unwrap_or(&flow.files[0].name);
+        terminal.styled(&[(STRONG, &format!("{}: {title}", flow.name))])?;
+        for row in rows(flow) {
+            terminal.line(format!("{:>4}  {}", row.line, row.text))?;
+            for detail in row.details {
+                terminal.styled(&[(QUIET, &format!("{:DETAIL_INDENT$}{detail}", ""))])?;
+            }
         }
-        for allowed in flow
-            .allowances
-            .chunk_by(|one, other| one.among == other.among)
-        {
-            let among = if allowed[0].among.is_empty() {
-                String::new()
-            } else {
-                format!(
-                    " among {}",
-                    list(allowed[0].among.iter().map(|&role| flow.role(role)))
-                )
-            };
-            terminal.line(format!(
-                "      allows {}{among}",
-                list(allowed.iter().map(|allowance| allowance.name))
-            ))?;
-        }
-        for same in flow
-            .prohibitions
-            .chunk_by(|one, other| one.span == other.span)
-        {
-            terminal.line(format!("{:>4}  {}", same[0].span.line, same[0].text))?;
-        }
-        for remark in &flow.remarks {
-            let (place, level) = (SourceLine::of(flow, &remark.span), remark.level());
-            let style = if level <= Level::Error {
-                BAD
-            } else if level == Level::Warning {
-                DOUBTFUL
-            } else {
-                STRONG
-            };
-            terminal.heading(
-                style,
-                &format!("{}[{}]", level.severity(), remark.code()),
-                &remark.text,
-            )?;
-            terminal.framed("╭─", &format!("[{}:{}]", place.file, place.line))?;
-            terminal.excerpt(&place, style, "")?;
-            terminal.framed("╰─", &format!(" help: {}", remark.remedy))?;
-        }
-        let with = |severity| {
-            count(
-                flow.remarks
-                    .iter()
-                    .filter(|remark| remark.level().severity() == severity)
-                    .count(),
-                severity,
-            )
-        };
-        let checked = flow
-            .steps
-            .iter()
-            .filter(|step| step.message().is_some())
-            .count();
-        terminal.heading(
-            STRONG,
-            &flow.name,
-            &format!(
-                "{}, {checked} checked; {}, {}",
-                count(flow.steps.len(), "arrow"),
-                with("error"),
-                with("warning")
-            ),
-        )?;
+        allowed_and_forbidden(terminal, flow)?;
+        remarks(terminal, flow)?;
+        terminal.heading(STRONG, &flow.name, &tally(flow))?;
         if flows.len() > 1 {
             terminal.line("")?;
         }
     }
     Ok(())
+}
+
+fn allowed_and_forbidden(terminal: &mut Terminal, flow: &Flow) -> io::Result<()> {
+    for same in flow
+        .allowances
+        .chunk_by(|one, other| one.among == other.among)
+    {
+        let names = list(same.iter().map(|allowance| allowance.name));
+        let roles = list(same[0].among.iter().map(|&role| flow.role(role)));
+        let among = if same[0].among.is_empty() {
+            ""
+        } else {
+            " among "
+        };
+        terminal.line(format!("      allows {names}{among}{roles}"))?;
+    }
+    for same in flow
+        .prohibitions
+        .chunk_by(|one, other| one.span == other.span)
+    {
+        terminal.line(format!("{:>4}  {}", same[0].span.line, same[0].text))?;
+    }
+    Ok(())
+}
+
+fn remarks(terminal: &mut Terminal, flow: &Flow) -> io::Result<()> {
+    for remark in &flow.remarks {
+        let (place, level) = (SourceLine::of(flow, &remark.span), remark.level());
+        let style = match level {
+            Level::Unreadable | Level::Unusable | Level::Error => BAD,
+            Level::Warning => DOUBTFUL,
+            Level::Note => STRONG,
+        };
+        let label = format!("{}[{}]", level.severity(), remark.code());
+        terminal.heading(style, &label, &remark.text)?;
+        terminal.framed("╭─", &format!("[{}:{}]", place.file, place.line))?;
+        terminal.excerpt(&place, style, "")?;
+        terminal.framed("╰─", &format!(" help: {}", remark.remedy))?;
+    }
+    Ok(())
+}
+
+/// "12 arrows, 10 checked; 0 errors, 1 warning"
+fn tally(flow: &Flow) -> String {
+    let with = |severity| {
+        let levels = flow.remarks.iter().map(|remark| remark.level());
+        count(
+            levels.filter(|level| level.severity() == severity).count(),
+            severity,
+        )
+    };
+    let checked = flow.steps.iter().filter(|step| step.message().is_some());
+    format!(
+        "{}, {} checked; {}, {}",
+        count(flow.steps.len(), "arrow"),
+        checked.count(),
+        with("error"),
+        with("warning")
+    )
 }
 
 pub fn json(out: &mut dyn Write, flows: &[Flow]) -> io::Result<()> {

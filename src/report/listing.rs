@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
 
-use super::{SCHEMA, Terminal, count, json, list};
+use super::{SCHEMA, Terminal, count, json, list, parties};
 use crate::call::{Call, Standing};
 use crate::capture::{SECOND, Timestamp};
 use crate::protocol::Message;
@@ -44,8 +44,9 @@ pub fn message_json(out: &mut dyn Write, message: &Message) -> io::Result<()> {
     row["tap"] = message.frame.tap.into();
     row["frames"] = frames.iter().map(|frame| frame.number).collect();
     row["taps"] = frames.iter().map(|frame| frame.tap).collect();
+    // The whole seconds are converted apart, since a float cannot hold nanoseconds since the epoch.
     row["time"] = (message.time.0.div_euclid(SECOND) as f64
-        + message.time.0.rem_euclid(SECOND) as f64 / 1e9)
+        + message.time.0.rem_euclid(SECOND) as f64 / SECOND as f64)
         .into();
     row["protocol"] = message.name.protocol().as_str().into();
     row["name"] = message.name.to_string().into();
@@ -121,11 +122,10 @@ impl Listed {
 
     fn write(&self, terminal: &mut Terminal, is_call: bool) -> io::Result<()> {
         if is_call {
-            let [caller, callee] =
-                [&self.caller, &self.callee].map(|party| party.as_deref().unwrap_or("unknown"));
             terminal.line(format!(
-                "call from frame {}, {caller} to {callee}, {}",
+                "call from frame {}, {}, {}",
                 self.frame,
+                parties(&self.caller, &self.callee),
                 count(self.frames.len(), "message")
             ))?;
             terminal.line(format!(

@@ -5,6 +5,9 @@ use std::io::{self, Write};
 use super::model::{Fault, Judge, Overview};
 use super::{count, list, printable};
 
+/// The tally counts the rest.
+const MAX_UNMATCHED: usize = 20;
+
 /// Text that stays text: no markup, link, mention or issue reference.
 pub(super) fn escaped(text: &str) -> String {
     let mut out = String::new();
@@ -84,7 +87,7 @@ pub fn write(out: &mut dyn Write, overview: &Overview) -> io::Result<()> {
         overview
             .unmatched
             .iter()
-            .take(20)
+            .take(MAX_UNMATCHED)
             .map(|call| format!("{}, frame {}", code(&call.title()), call.frame)),
     )?;
     let capture = &overview.capture;

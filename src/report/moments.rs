@@ -1,6 +1,6 @@
 //! A call as it happened, with each finding at the message that it is about.
 
-use super::model::{CallReport, Deviation, History, Kind, Passage};
+use super::model::{CallReport, Deviation, History, Kind, MessageText, Passage};
 
 /// One arrow: a message that was seen, or one that should have come here.
 pub struct Moment<'a> {
@@ -28,6 +28,15 @@ impl Passage {
     }
 }
 
+impl CallReport {
+    /// One frame may carry several messages, so the name must agree too.
+    pub(super) fn text_of(&self, passage: &Passage) -> Option<&MessageText> {
+        let is_own = |text: &&MessageText| text.frame == passage.frame && text.name == passage.name;
+        self.messages.iter().find(is_own)
+    }
+}
+
+/// In time order, with each missing message after the last one that its finding names.
 pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>> {
     let seen = |passage: &'a Passage| Moment {
         ends: Some([passage.from, passage.to]),
@@ -37,7 +46,7 @@ pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>
     };
     let mut all: Vec<_> = history.passages.iter().map(seen).enumerate().collect();
     for deviation in &call.deviations {
-        let origin = deviation.cause.as_deref().unwrap_or(deviation);
+        let origin = deviation.origin();
         let is_named = |passage: &Passage| origin.all_frames().any(|frame| frame == passage.frame);
         let is_own = |passage: &Passage| {
             is_named(passage) && Some(passage.ms) == origin.ms && origin.kind != Kind::Missing

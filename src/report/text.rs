@@ -2,16 +2,15 @@
 
 use std::io;
 
-use super::model::{
-    CallReport, CaptureInfo, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status,
-};
+use super::model::{CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status};
 use super::terminal::{
     BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
-use super::{count, in_calls, ladder, list, show};
+use super::{capture, count, in_calls, ladder, list, parties, show};
 
 /// How many consequences or unmatched calls are named before the rest are only counted.
 const NAMED: usize = 3;
+const HOP_WIDTH: usize = 24;
 
 /// What the user asked for beyond the faults.
 #[derive(Clone, Copy, Default)]
@@ -23,15 +22,39 @@ pub struct Extras {
 
 pub fn write(terminal: &mut Terminal, report: &mut Report, extras: Extras) -> io::Result<()> {
     let overview = &report.overview;
+    summary(terminal, overview)?;
+    for found in &overview.faults {
+        fault(terminal, overview, found, "")?;
+    }
+    blind_spots(terminal, overview)?;
+    unmatched(terminal, overview)?;
+    if extras.steps || extras.ladder {
+        report
+            .calls
+            .each(&mut |call| one_call(terminal, overview, &call, extras))?;
+    }
+    if extras.coverage {
+        for flow in overview.drawn_flows() {
+            coverage(terminal, flow)?;
+        }
+    }
+    terminal.line("")?;
+    notices(terminal, overview)?;
+    inferred_roles(terminal, overview)?;
+    for flow in overview.used_flows() {
+        unchecked(terminal, flow)?;
+    }
+    capture::write(terminal, &overview.capture)
+}
+
+fn summary(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
+    let verdict = overview.verdict.to_string().to_uppercase();
     terminal.styled(&[
-        (
-            verdict_style(overview.verdict),
-            &overview.verdict.to_string().to_uppercase(),
-        ),
+        (verdict_style(overview.verdict), &verdict),
         (STRONG, ": "),
         (STRONG, &overview.tally()),
     ])?;
-    for flow in overview.flows.iter().filter(|flow| flow.calls > 0) {
+    for flow in overview.used_flows() {
         let close = if flow.runners_up.is_empty() {
             String::new()
         } else {
@@ -40,41 +63,17 @@ pub fn write(terminal: &mut Terminal, report: &mut Report, extras: Extras) -> io
         terminal.line(if flow.steps.is_empty() && flow.name == STANDARDS {
             format!("  {} by the standards alone", flow.calls)
         } else {
-            format!(
-                "  {} against {}{close}",
-                count(flow.calls, "call"),
-                flow.name
-            )
+            let calls = count(flow.calls, "call");
+            format!("  {calls} against {}{close}", flow.name)
         })?;
     }
-    overview
-        .grounds()
-        .iter()
-        .try_for_each(|(label, text)| terminal.line(format!("  {label}: {text}")))?;
-    overview
-        .faults
-        .iter()
-        .try_for_each(|found| fault(terminal, overview, found, ""))?;
-    unseen(terminal, overview)?;
-    if extras.steps || extras.ladder {
-        report.calls.each(&mut |call| {
-            overview.flow(&call.flow).map_or(Ok(()), |flow| {
-                one_call(
-                    terminal,
-                    &call,
-                    flow,
-                    extras,
-                    overview.capture.files.len() > 1,
-                )
-            })
-        })?;
+    for (label, text) in overview.grounds() {
+        terminal.line(format!("  {label}: {text}"))?;
     }
-    if extras.coverage {
-        overview
-            .drawn_flows()
-            .try_for_each(|flow| coverage(terminal, flow))?;
-    }
-    terminal.line("")?;
+    Ok(())
+}
+
+fn notices(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
     for notice in &overview.notices {
         let (style, label) = if notice.code == NoticeCode::TooFewCalls {
             (BAD, "error")
@@ -83,33 +82,28 @@ pub fn write(terminal: &mut Terminal, report: &mut Report, extras: Extras) -> io
         };
         terminal.styled(&[(style, label), (PLAIN, ": "), (PLAIN, &notice.text)])?;
     }
-    if let Some(rule) = overview
-        .faults
-        .iter()
-        .find_map(|fault| fault.deviation.rule.as_ref())
-    {
+    let mut faults = overview.faults.iter();
+    if let Some(rule) = faults.find_map(|fault| fault.deviation.rule.as_ref()) {
         terminal.line(format!("help: `flowcheck explain {rule}` explains a rule, and `flowcheck show CAPTURE` draws the calls"))?;
     }
-    // The standards need no roles.
-    let has_flow = overview
-        .flows
-        .iter()
-        .any(|flow| flow.calls > 0 && flow.name != STANDARDS);
-    if has_flow && !overview.inferred.is_empty() {
-        terminal.line("inferred roles (keep them with --save-nodes FILE):")?;
-        let width = overview.inferred.keys().map(String::len).max().unwrap_or(0);
-        overview.inferred.iter().try_for_each(|(role, entries)| {
-            terminal.line(format!("  {}  {}", padded(role, width), list(entries)))
-        })?;
-    }
-    overview
-        .flows
-        .iter()
-        .filter(|flow| flow.calls > 0)
-        .try_for_each(|flow| unchecked(terminal, flow))?;
-    capture(terminal, &overview.capture)
+    Ok(())
 }
 
+fn inferred_roles(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
+    // The standards need no roles.
+    let has_flow = overview.used_flows().any(|flow| flow.name != STANDARDS);
+    if !has_flow || overview.inferred.is_empty() {
+        return Ok(());
+    }
+    terminal.line("inferred roles (keep them with --save-nodes FILE):")?;
+    let width = overview.inferred.keys().map(String::len).max().unwrap_or(0);
+    for (role, entries) in &overview.inferred {
+        terminal.line(format!("  {}  {}", padded(role, width), list(entries)))?;
+    }
+    Ok(())
+}
+
+/// `lead` goes before its heading, as `new` does in a diff.
 pub(super) fn fault(
     terminal: &mut Terminal,
     overview: &Overview,
@@ -126,22 +120,14 @@ pub(super) fn fault(
         "╭─",
         &format!("[{}]", overview.place_of(&fault.flow, deviation)),
     )?;
-    let places: Vec<_> = deviation
-        .marks
-        .iter()
-        .filter_map(|mark| Some((overview.flow(&fault.flow)?.place(mark.site)?, &mark.text)))
-        .collect();
+    let places = overview.marked_lines(&fault.flow, deviation);
     for (place, text) in &places {
         let is_elsewhere = places.last().is_some_and(|(own, _)| own.file != place.file);
-        terminal.excerpt(
-            place,
-            style,
-            &if is_elsewhere {
-                format!("{text} ({})", place.file)
-            } else {
-                (*text).clone()
-            },
-        )?;
+        if is_elsewhere {
+            terminal.excerpt(place, style, &format!("{text} ({})", place.file))?;
+        } else {
+            terminal.excerpt(place, style, text)?;
+        }
     }
     for quote in &deviation.quotes {
         for (place, line) in quote.lines.iter().enumerate() {
@@ -190,7 +176,7 @@ pub(super) fn fault(
     Ok(())
 }
 
-fn unseen(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
+fn blind_spots(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
     for spot in &overview.unobserved {
         terminal.heading(DOUBTFUL, spot.label(), &spot.reason)?;
         let lines = [
@@ -207,6 +193,10 @@ fn unseen(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
             .filter(|line| !line.is_empty())
             .try_for_each(|line| terminal.line(format!("  {line}")))?;
     }
+    Ok(())
+}
+
+fn unmatched(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
     if overview.summary.unmatched > 0 {
         terminal.heading(
             DOUBTFUL,
@@ -217,15 +207,17 @@ fn unseen(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
             ),
         )?;
         for call in overview.unmatched.iter().take(NAMED) {
-            let [caller, callee] =
-                [&call.caller, &call.callee].map(|party| party.as_deref().unwrap_or("unknown"));
             // Without a Call-ID, the title is the frame.
             let frame = if call.call_ids.is_empty() {
                 String::new()
             } else {
                 format!(", frame {}", call.frame)
             };
-            terminal.line(format!("  {}, {caller} to {callee}{frame}", call.title()))?;
+            terminal.line(format!(
+                "  {}, {}{frame}",
+                call.title(),
+                parties(&call.caller, &call.callee)
+            ))?;
         }
         terminal.line("help: leave out --rules off, name a flow with --flow, or draw one from a good call with `flowcheck learn`")?;
     }
@@ -234,11 +226,13 @@ fn unseen(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
 
 fn one_call(
     terminal: &mut Terminal,
+    overview: &Overview,
     call: &CallReport,
-    flow: &FlowInfo,
     extras: Extras,
-    has_taps: bool,
 ) -> io::Result<()> {
+    let Some(flow) = overview.flow(&call.flow) else {
+        return Ok(());
+    };
     terminal.line("")?;
     terminal.styled(&[
         (STRONG, &call.name.title()),
@@ -246,65 +240,63 @@ fn one_call(
         (verdict_style(call.verdict), &call.verdict.to_string()),
         (PLAIN, &format!(" {}", call.judged_by())),
     ])?;
-    for (index, branch) in flow
-        .branches
-        .iter()
-        .enumerate()
-        .filter(|(_, branch)| branch.kind != "par")
-    {
-        let times = call
-            .branches
-            .iter()
-            .filter(|taken| **taken == index)
-            .count();
-        if times > 0 {
-            let rounds = if branch.kind == "loop" {
-                format!(", {}", count(times, "round"))
-            } else {
-                String::new()
-            };
-            terminal.line(format!(
-                "  took line {}: {} {}{rounds}",
-                branch.line, branch.kind, branch.guard
-            ))?;
-        }
-    }
+    branches_taken(terminal, call, flow)?;
     if extras.steps && call.has_path() {
-        terminal.styled(&[(
-            QUIET,
-            &format!("line  {:<11}   frame  {:<24}  label", "status", "hop"),
-        )])?;
-        for (result, step) in call
-            .steps
-            .iter()
-            .filter_map(|result| Some((result, flow.steps.get(result.step)?)))
-        {
-            let style = if matches!(result.status, Status::Deviated | Status::Missing) {
-                BAD
-            } else {
-                PLAIN
-            };
-            let hop = padded(&format!("{} -> {}", step.from, step.to), 24);
-            terminal.styled(&[(
-                style,
-                &format!(
-                    "{:>4}  {:<11}  {:>6}  {hop}  {}",
-                    result.line,
-                    result.status,
-                    list(&result.frames),
-                    step.label
-                ),
-            )])?;
-        }
+        step_table(terminal, call, flow)?;
     }
     if extras.ladder {
         match call.history.as_ref().filter(|_| !call.has_path()) {
-            Some(history) => show::ladder(terminal, call, history, has_taps),
-            None => ladder::write(terminal, call, flow),
+            Some(history) => show::ladder(terminal, call, history, &overview.capture)?,
+            None => ladder::write(terminal, call, flow)?,
         }
-    } else {
-        Ok(())
     }
+    Ok(())
+}
+
+fn branches_taken(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io::Result<()> {
+    for (index, branch) in flow.branches.iter().enumerate() {
+        let times = call.branches.iter().filter(|own| **own == index).count();
+        // Every call takes all the branches of a `par`, so they are no news.
+        if times == 0 || branch.is_parallel() {
+            continue;
+        }
+        let rounds = if branch.is_loop() {
+            format!(", {}", count(times, "round"))
+        } else {
+            String::new()
+        };
+        terminal.line(format!(
+            "  took line {}: {} {}{rounds}",
+            branch.line, branch.kind, branch.guard
+        ))?;
+    }
+    Ok(())
+}
+
+fn step_table(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io::Result<()> {
+    let row = |line: &str, status: &str, frames: &str, hop: &str, label: &str| {
+        let hop = padded(hop, HOP_WIDTH);
+        format!("{line:>4}  {status:<11}  {frames:>6}  {hop}  {label}")
+    };
+    terminal.styled(&[(QUIET, &row("line", "status", "frame", "hop", "label"))])?;
+    for result in &call.steps {
+        let Some(step) = flow.steps.get(result.step) else {
+            continue;
+        };
+        let style = match result.status {
+            Status::Deviated | Status::Missing => BAD,
+            _ => PLAIN,
+        };
+        let text = row(
+            &result.line.to_string(),
+            &result.status.to_string(),
+            &list(&result.frames),
+            &format!("{} -> {}", step.from, step.to),
+            &step.label,
+        );
+        terminal.styled(&[(style, &text)])?;
+    }
+    Ok(())
 }
 
 fn coverage(terminal: &mut Terminal, flow: &FlowInfo) -> io::Result<()> {
@@ -351,46 +343,4 @@ fn unchecked(terminal: &mut Terminal, flow: &FlowInfo) -> io::Result<()> {
         };
         terminal.styled(&[(QUIET, &format!("  {file}{}: {text}", place.line))])
     })
-}
-
-pub fn capture(terminal: &mut Terminal, capture: &CaptureInfo) -> io::Result<()> {
-    if capture.other_calls > 0 {
-        terminal.line(format!(
-            "not judged: {} with no step of the flow",
-            count(capture.other_calls, "call")
-        ))?;
-    }
-    if capture.pings > 0 {
-        terminal.line(format!(
-            "not listed: {} with nothing wrong",
-            count(capture.pings, "ping")
-        ))?;
-    }
-    if capture.unjoined > 0 {
-        terminal.line(format!(
-            "not judged: {} joined to no call; see `flowcheck calls`",
-            count(capture.unjoined, "session")
-        ))?;
-    }
-    if capture.web_messages > 0 {
-        terminal.line(format!(
-            "not judged: {} of no call and no flow",
-            count(capture.web_messages, "HTTP message")
-        ))?;
-    }
-    terminal.line(format!(
-        "capture: {} frames, {} messages, {} undecodable",
-        capture.frames, capture.messages, capture.undecodable
-    ))?;
-    capture
-        .unused
-        .iter()
-        .try_for_each(|line| terminal.line(format!("  {line}")))?;
-    capture.damage.iter().try_for_each(|damage| {
-        terminal.styled(&[(DOUBTFUL, "warning"), (PLAIN, ": "), (PLAIN, damage)])
-    })?;
-    capture
-        .advice
-        .iter()
-        .try_for_each(|advice| terminal.line(format!("help: {advice}")))
 }

@@ -1,6 +1,7 @@
 //! What changed between two drops. Deviations are matched by what they are, never by call, address, frame or line.
 
 mod moves;
+mod pairing;
 pub mod render;
 mod timing;
 
@@ -15,6 +16,8 @@ use super::model::{
     StepInfo, Verdict,
 };
 pub use moves::Move;
+use pairing::Pairing;
+pub use pairing::StepName;
 pub use timing::Shift;
 
 /// A deviation that was there before has spread when its share of the calls grows by this much.
@@ -65,56 +68,24 @@ pub enum ChangeStatus {
     Unchanged,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct StepName {
-    pub flow: String,
-    pub from: String,
-    pub to: String,
-    pub message: String,
-    pub occurrence: usize,
-}
-
-/// Pairs the flows of two drops.
-struct Pairing<'a> {
-    old: &'a Overview,
-    new: &'a Overview,
-}
-
-impl<'a> Pairing<'a> {
-    /// The new drop's name for a flow of the old one. A lone flow may have been renamed.
-    fn new_name(&self, old: &'a str) -> &'a str {
-        match (&self.old.flows[..], &self.new.flows[..]) {
-            ([old], [new]) if old.participants == new.participants => &new.name,
-            _ => old,
-        }
-    }
-
-    fn new_step(&self, flow: &'a str, old: &StepInfo) -> Option<(&'a FlowInfo, &'a StepInfo)> {
-        let flow = self.new.flow(self.new_name(flow))?;
-        flow.steps
-            .iter()
-            .find(|step| StepName::of("", step) == StepName::of("", old))
-            .map(|step| (flow, step))
+impl Change {
+    /// The fault as the latest drop that has it shows it.
+    pub fn latest(&self) -> Option<&Fault> {
+        self.new.as_ref().or(self.old.as_ref())
     }
 }
 
-impl StepName {
-    fn of(flow: &str, step: &StepInfo) -> Option<Self> {
-        Some(Self {
-            flow: flow.to_owned(),
-            from: step.from.clone(),
-            to: step.to.clone(),
-            message: step.message.clone()?,
-            occurrence: step.occurrence,
-        })
+impl ChangeStatus {
+    /// Whether the new drop has more of it than the old.
+    fn is_worse(self) -> bool {
+        matches!(self, Self::New | Self::MoreFrequent)
     }
 }
 
 /// Each drop comes with its name.
 pub fn compare(old: (&str, &mut Report), new: (&str, &mut Report)) -> io::Result<Diff> {
     let (delays_before, delays_after) = (timing::delays(old.1)?, timing::delays(new.1)?);
-    let (callers_before, callers_after) = (
+    let (flows_before, flows_after) = (
         moves::flows_by_parties(old.1)?,
         moves::flows_by_parties(new.1)?,
     );
@@ -124,24 +95,19 @@ pub fn compare(old: (&str, &mut Report), new: (&str, &mut Report)) -> io::Result
     };
     let (deviations, no_longer_observed) = (changes(&pairing), no_longer_observed(&pairing));
     let (before, after) = (pairing.old, pairing.new);
-    let shows_less = !no_longer_observed.is_empty()
+    let verdict = if deviations.iter().any(|change| change.is_regression) {
+        Verdict::Fail
+    } else if !no_longer_observed.is_empty()
         || deviations
             .iter()
-            .any(|change| change.status == ChangeStatus::Unobserved);
-    let share_unsure = |overview: &Overview| {
-        (overview.summary.inconclusive + overview.summary.unmatched) as f64
-            / (overview.summary.judged() + overview.summary.unmatched).max(1) as f64
-    };
-    let verdict = match () {
-        () if deviations.iter().any(|change| change.is_regression) => Verdict::Fail,
-        () if shows_less
-            || after.summary.judged() == 0
-            || !after.capture.damage.is_empty()
-            || share_unsure(after) > share_unsure(before) =>
-        {
-            Verdict::Inconclusive
-        }
-        () => Verdict::Pass,
+            .any(|change| change.status == ChangeStatus::Unobserved)
+        || after.summary.judged() == 0
+        || !after.capture.damage.is_empty()
+        || share_unsure(after.summary) > share_unsure(before.summary)
+    {
+        Verdict::Inconclusive
+    } else {
+        Verdict::Pass
     };
     let side = |name: &str, overview: &Overview| Side {
         name: name.to_owned(),
@@ -156,83 +122,75 @@ pub fn compare(old: (&str, &mut Report), new: (&str, &mut Report)) -> io::Result
         new: side(new.0, after),
         deviations,
         no_longer_observed,
-        moves: moves::between(&callers_before, &callers_after, &pairing),
+        moves: moves::between(&flows_before, &flows_after, &pairing),
         timing,
     })
 }
 
-fn changes(pairing: &Pairing) -> Vec<Change> {
+/// The share of the calls that are inconclusive or unmatched.
+fn share_unsure(counts: Counts) -> f64 {
+    (counts.inconclusive + counts.unmatched) as f64
+        / (counts.judged() + counts.unmatched).max(1) as f64
+}
+
+/// The share of the calls that have a fault, among those that could have it.
+fn share(overview: &Overview, fault: &Fault) -> f64 {
+    let calls = match overview.flow(&fault.flow) {
+        Some(flow) if fault.deviation.judge != Judge::Standards => flow.calls,
+        _ => overview.summary.judged(),
+    };
+    fault.calls as f64 / calls.max(1) as f64
+}
+
+/// Each distinct fault, as the old drop and the new have it.
+fn paired_faults(pairing: &Pairing) -> impl Iterator<Item = [Option<Fault>; 2]> {
     let mut pairs: BTreeMap<(&str, Fingerprint, Severity), [Option<Fault>; 2]> = BTreeMap::new();
-    let of_old = pairing
-        .old
-        .faults
-        .iter()
-        .map(|fault| (0, pairing.new_name(&fault.flow), fault));
-    for (side, flow, fault) in of_old.chain(
-        pairing
-            .new
-            .faults
-            .iter()
-            .map(|fault| (1, fault.flow.as_str(), fault)),
-    ) {
+    let of_old = (pairing.old.faults.iter()).map(|fault| (0, pairing.new_name(&fault.flow), fault));
+    let of_new = (pairing.new.faults.iter()).map(|fault| (1, fault.flow.as_str(), fault));
+    for (side, flow, fault) in of_old.chain(of_new) {
+        let deviation = &fault.deviation;
         // A rule holds whichever flow the call follows.
-        let flow = if fault.deviation.judge == Judge::Standards {
+        let flow = if deviation.judge == Judge::Standards {
             STANDARDS
         } else {
             flow
         };
-        match &mut pairs
-            .entry((
-                flow,
-                fault.deviation.fingerprint(),
-                fault.deviation.severity,
-            ))
-            .or_default()[side]
-        {
+        let key = (flow, deviation.fingerprint(), deviation.severity);
+        match &mut pairs.entry(key).or_default()[side] {
             Some(same) => same.calls += fault.calls,
             none => *none = Some(fault.clone()),
         }
     }
-    let share = |overview: &Overview, fault: &Fault| {
-        let flow = overview
-            .flow(&fault.flow)
-            .filter(|_| fault.deviation.judge != Judge::Standards);
-        fault.calls as f64
-            / flow
-                .map_or(overview.summary.judged(), |flow| flow.calls)
-                .max(1) as f64
+    pairs.into_values()
+}
+
+fn changes(pairing: &Pairing) -> Vec<Change> {
+    let has_spread = |old: &Fault, new: &Fault| {
+        new.calls > old.calls && share(pairing.new, new) >= share(pairing.old, old) + SPREAD
     };
     let change = |[old, new]: [Option<Fault>; 2]| {
         let status = match (&old, &new) {
-            (Some(old), Some(new))
-                if new.calls > old.calls
-                    && share(pairing.new, new) >= share(pairing.old, old) + SPREAD =>
-            {
-                ChangeStatus::MoreFrequent
-            }
+            (Some(old), Some(new)) if has_spread(old, new) => ChangeStatus::MoreFrequent,
             (Some(_), Some(_)) => ChangeStatus::Unchanged,
             (Some(old), None) if !is_exercised(pairing, old) => ChangeStatus::Unobserved,
             (Some(_), None) => ChangeStatus::Fixed,
             (None, _) => ChangeStatus::New,
         };
         Change {
-            is_regression: status <= ChangeStatus::MoreFrequent
+            is_regression: status.is_worse()
                 && new.as_ref().is_some_and(|new| new.deviation.fails_call()),
             status,
             old,
             new,
         }
     };
-    let mut changes: Vec<_> = pairs.into_values().map(change).collect();
+    let mut changes: Vec<_> = paired_faults(pairing).map(change).collect();
+    // New and more frequent ones are one group, so that all the regressions come first.
     changes.sort_by_key(|change| {
         (
             change.status.max(ChangeStatus::MoreFrequent),
             !change.is_regression,
-            change
-                .new
-                .as_ref()
-                .or(change.old.as_ref())
-                .map(|fault| fault.deviation.at),
+            change.latest().map(|fault| fault.deviation.at),
         )
     });
     changes

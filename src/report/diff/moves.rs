@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use serde::Serialize;
 
-use super::Pairing;
+use super::pairing::Pairing;
 use crate::report::count;
 use crate::report::model::{Report, Subject};
 
@@ -31,7 +31,7 @@ pub fn flows_by_parties(report: &mut Report) -> io::Result<Flows> {
         } else {
             (None, None)
         };
-        if call.subject <= Subject::Registration {
+        if matches!(call.subject, Subject::Call | Subject::Registration) {
             *flows
                 .entry(parties)
                 .or_default()
@@ -47,27 +47,27 @@ pub fn flows_by_parties(report: &mut Report) -> io::Result<Flows> {
 pub fn between(old: &Flows, new: &Flows, pairing: &Pairing) -> Vec<Move> {
     let mut moves: BTreeMap<(&str, &str), usize> = BTreeMap::new();
     for (parties, now) in new {
+        let is_known = old.contains_key(parties);
         let before: Vec<&str> = match old.get(parties) {
             Some(before) => before.keys().map(String::as_str).collect(),
             None => pairing
                 .old
-                .flows
-                .iter()
-                .filter(|flow| flow.calls > 0)
+                .used_flows()
                 .map(|flow| flow.name.as_str())
                 .collect(),
         };
-        let left = before.iter().find(|&&flow| {
+        // New parties have left a flow only if every other call has left it too.
+        let was_left = |flow: &str| {
             !now.contains_key(pairing.new_name(flow))
-                && (old.contains_key(parties)
-                    || pairing.new.flow(flow).is_none_or(|flow| flow.calls == 0))
-        });
-        for (flow, calls) in now
-            .iter()
-            .filter(|(flow, _)| before.iter().all(|own| pairing.new_name(own) != *flow))
-        {
-            left.into_iter()
-                .for_each(|left| *moves.entry((left, flow)).or_default() += calls);
+                && (is_known || pairing.new.flow(flow).is_none_or(|flow| flow.calls == 0))
+        };
+        let Some(&left) = before.iter().find(|flow| was_left(flow)) else {
+            continue;
+        };
+        for (flow, calls) in now {
+            if before.iter().all(|own| pairing.new_name(own) != flow) {
+                *moves.entry((left, flow)).or_default() += calls;
+            }
         }
     }
     moves

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::{Change, ChangeStatus, Diff, Shift, StepName};
 use crate::report::junit::{self, Case, Suite};
 use crate::report::markdown::{self, escaped};
-use crate::report::model::{Overview, Verdict};
+use crate::report::model::{Counts, Overview, Verdict};
 use crate::report::terminal::{DOUBTFUL, GOOD, STRONG, Terminal, verdict_style};
 use crate::report::{count, text};
 
@@ -47,7 +47,7 @@ impl Diff {
 
     /// The changes that get the whole of a finding, and the rest.
     fn split(&self) -> (&[Change], &[Change]) {
-        let is_news = |change: &Change| change.status <= ChangeStatus::MoreFrequent;
+        let is_news = |change: &Change| change.status.is_worse();
         self.deviations.split_at(
             self.deviations
                 .iter()
@@ -61,7 +61,7 @@ impl fmt::Display for Change {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let calls =
             [&self.old, &self.new].map(|fault| fault.as_ref().map_or(0, |fault| fault.calls));
-        let Some(fault) = self.new.as_ref().or(self.old.as_ref()) else {
+        let Some(fault) = self.latest() else {
             return Ok(());
         };
         write!(
@@ -208,11 +208,8 @@ pub fn markdown(out: &mut dyn Write, diff: &Diff, [old, new]: [&Overview; 2]) ->
 
 pub fn junit(out: &mut dyn Write, diff: &Diff, [old, new]: [&Overview; 2]) -> io::Result<()> {
     let case = |change: &Change| {
-        let (overview, fault) = change
-            .new
-            .as_ref()
-            .map(|fault| (new, fault))
-            .or(change.old.as_ref().map(|fault| (old, fault)))?;
+        let fault = change.latest()?;
+        let overview = if change.new.is_some() { new } else { old };
         let which = fault
             .deviation
             .occurrence
@@ -260,16 +257,7 @@ pub fn junit(out: &mut dyn Write, diff: &Diff, [old, new]: [&Overview; 2]) -> io
         .filter_map(case)
         .chain([whole])
         .collect();
-    let with = |verdict| cases.iter().filter(|case| case.verdict == verdict).count();
-    let mut suite = Suite::open(
-        out,
-        "flowcheck diff",
-        [
-            cases.len(),
-            with(Verdict::Fail),
-            with(Verdict::Inconclusive),
-        ],
-    )?;
+    let mut suite = Suite::open(out, "flowcheck diff", Counts::default(), &cases)?;
     cases.iter().try_for_each(|case| suite.add(case))?;
     suite.close()
 }

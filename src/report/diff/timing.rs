@@ -6,13 +6,14 @@ use std::io;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::{Pairing, StepName};
+use super::pairing::{Pairing, StepName};
 use crate::report::model::{Report, Status};
 
 /// A median is taken over the first so many calls.
 const MAX_SAMPLES: usize = 2000;
 /// A shift is shown when it is at least this many milliseconds, and this part of the shorter time.
-const NOTABLE: (f64, f64) = (10.0, 0.25);
+const NOTABLE_MS: f64 = 10.0;
+const NOTABLE_SHARE: f64 = 0.25;
 
 /// Medians of the time from the sender's previous message, sent or received, to this one.
 #[derive(Debug, Serialize)]
@@ -24,6 +25,13 @@ pub struct Shift {
     pub new_ms: f64,
 }
 
+impl Shift {
+    fn size(&self) -> f64 {
+        (self.new_ms - self.old_ms).abs()
+    }
+}
+
+/// The median delay of each step, in milliseconds.
 pub fn delays(report: &mut Report) -> io::Result<BTreeMap<StepName, f64>> {
     let flows = &report.overview.flows;
     let mut samples: BTreeMap<(usize, usize), Vec<f64>> = BTreeMap::new();
@@ -70,19 +78,15 @@ pub fn shifts(
             ..step.clone()
         };
         let new_ms = *new.get(&step)?;
-        ((new_ms - old_ms).abs() >= NOTABLE.0.max(NOTABLE.1 * old_ms.min(new_ms))).then_some(
-            Shift {
-                step,
-                old_ms,
-                new_ms,
-            },
-        )
+        let least = NOTABLE_MS.max(NOTABLE_SHARE * old_ms.min(new_ms));
+        let shift = Shift {
+            step,
+            old_ms,
+            new_ms,
+        };
+        (shift.size() >= least).then_some(shift)
     };
     let mut shifts: Vec<_> = old.iter().filter_map(shift).collect();
-    shifts.sort_by(|one, other| {
-        (other.new_ms - other.old_ms)
-            .abs()
-            .total_cmp(&(one.new_ms - one.old_ms).abs())
-    });
+    shifts.sort_by(|one, other| other.size().total_cmp(&one.size()));
     shifts
 }

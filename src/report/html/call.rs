@@ -56,14 +56,7 @@ impl<'a> Detail<'a> {
                 frames.entry(tap).or_default().extend(row.frames);
             }
         }
-        let files = &overview.capture.files;
-        let filter = |(tap, frames)| {
-            let file = files.get(usize::from(tap)).filter(|_| files.len() > 1);
-            (
-                file.map(String::as_str),
-                format!("frame.number in {{{}}}", runs(&frames)),
-            )
-        };
+        let filter = |(tap, frames)| overview.capture.filter(tap, &runs(&frames));
         let finding = |found| Finding::new(overview, &call.flow, found);
         Some(Self {
             id: format!("{prefix}call-{}", chosen.number),
@@ -240,7 +233,6 @@ impl Name {
     pub fn new(name: &CallName) -> Self {
         let [caller, callee] = [&name.caller, &name.callee]
             .map(|party| shortened(party.as_deref().unwrap_or("unknown")));
-
         Self {
             title: shortened(&name.title()),
             parties: format!("{caller} to {callee}"),

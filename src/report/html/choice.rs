@@ -34,29 +34,38 @@ pub fn instance<'a>(fault: &Fault, call: &'a CallReport) -> Option<&'a Deviation
     })
 }
 
+/// How well a call shows what is wanted. The earlier fields count for more.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    steps_shown: usize,
+    passes: bool,
+    has_messages: bool,
+}
+
 impl Want<'_> {
-    /// `None` if the call does not show it. Of two calls that do, the higher merit shows it better.
-    fn merit(&self, call: &CallReport) -> Option<(usize, bool, bool)> {
-        let has_messages = !call.messages.is_empty();
+    /// `None` if the call does not show it.
+    fn merit(&self, call: &CallReport) -> Option<Merit> {
+        let merit = Merit {
+            has_messages: !call.messages.is_empty(),
+            ..Merit::default()
+        };
         match self {
-            Self::Fault(fault) => instance(fault, call).map(|_| (0, false, has_messages)),
+            Self::Fault(fault) => instance(fault, call).map(|_| merit),
             Self::BlindSpot(spot) => {
-                let shows = call.flow == spot.flow
-                    && call
-                        .unobserved
-                        .iter()
-                        .any(|unseen| unseen.reason == spot.reason);
-                shows.then_some((0, false, has_messages))
+                let mut reasons = call.unobserved.iter().map(|unseen| &unseen.reason);
+                (call.flow == spot.flow && reasons.any(|reason| *reason == spot.reason))
+                    .then_some(merit)
             }
             Self::Contrast { flow, steps } => (call.flow == *flow).then(|| {
-                let matched = call
-                    .steps
-                    .iter()
-                    .filter(|step| step.status == Status::Matched);
-                let shown = steps
-                    .iter()
-                    .filter(|&&wanted| matched.clone().any(|step| step.step == wanted));
-                (shown.count(), call.verdict == Verdict::Pass, has_messages)
+                let is_matched = |wanted: usize| {
+                    let mut own = call.steps.iter();
+                    own.any(|step| step.step == wanted && step.status == Status::Matched)
+                };
+                Merit {
+                    steps_shown: steps.iter().filter(|&&step| is_matched(step)).count(),
+                    passes: call.verdict == Verdict::Pass,
+                    ..merit
+                }
             }),
         }
     }

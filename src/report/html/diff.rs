@@ -58,15 +58,10 @@ struct Pane<'a> {
 
 impl<'a> Subject<'a> {
     fn of(change: &'a Change) -> Option<Self> {
-        let (side, fault) = change
-            .new
-            .as_ref()
-            .map(|fault| (1, fault))
-            .or(change.old.as_ref().map(|fault| (0, fault)))?;
         Some(Self {
             change,
-            fault,
-            side,
+            fault: change.latest()?,
+            side: usize::from(change.new.is_some()),
         })
     }
 
@@ -92,13 +87,13 @@ impl<'a> Subject<'a> {
         };
         let same = |site| match site {
             Site::Step(step) => {
-                let [steps, others] = [own, flow].map(|flow| {
+                let [mut steps, mut others] = [own, flow].map(|flow| {
                     flow.steps
                         .iter()
                         .map(|step| (&step.from, &step.to, &step.message, step.occurrence))
                 });
-                let wanted = { steps }.nth(step)?;
-                { others }.position(|other| other == wanted).map(Site::Step)
+                let wanted = steps.nth(step)?;
+                others.position(|other| other == wanted).map(Site::Step)
             }
             Site::Note(note) => {
                 let text = &own.notes.get(note)?.text;
@@ -147,7 +142,10 @@ impl<'a> Subject<'a> {
                     .collect()
             }
         };
-        matter.extend(matter.is_empty().then_some(0));
+        // With nothing to point at, the start of the call is shown.
+        if matter.is_empty() {
+            matter.push(0);
+        }
         Some(ladder::excerpt(&rows, &matter))
     }
 

@@ -18,16 +18,11 @@ pub struct Finding<'a> {
 
 impl<'a> Finding<'a> {
     pub fn new(overview: &'a Overview, flow: &str, deviation: &'a Deviation) -> Self {
-        let marks = deviation.marks.iter();
         Self {
             deviation,
             tone: Tone::of(deviation),
             place: overview.place_of(flow, deviation),
-            marks: marks
-                .filter_map(|mark| {
-                    Some((overview.flow(flow)?.place(mark.site)?, mark.text.as_str()))
-                })
-                .collect(),
+            marks: overview.marked_lines(flow, deviation),
             consequences: deviation.effects().take(NAMED).collect(),
             filters: overview.filters(deviation),
         }

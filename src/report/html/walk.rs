@@ -110,7 +110,7 @@ impl<'a> Walk<'a> {
                     .flow
                     .branches
                     .get(*turn)
-                    .is_none_or(|branch| branch.kind != "par")
+                    .is_none_or(|branch| !branch.is_parallel())
         };
         self.turns
             .extract_if(..innermost.map_or(0, |index| index + 1), is_used)

@@ -22,10 +22,7 @@ pub fn write(out: &mut dyn Write, report: &mut Report) -> io::Result<()> {
 fn describe(call: &CallReport) -> Value {
     let message = |moment: &Moment| {
         let passage = moment.passage?;
-        let text = call
-            .messages
-            .iter()
-            .find(|own| own.frame == passage.frame && own.name == passage.name);
+        let text = call.text_of(passage);
         Some(json!({
             "frame": passage.frame.number, "tap": passage.frame.tap, "ms": passage.ms,
             "from": passage.from, "to": passage.to, "name": passage.name, "gist": passage.gist,
@@ -33,12 +30,16 @@ fn describe(call: &CallReport) -> Value {
         }))
     };
     let history = call.history.iter();
+    let nodes = (history.clone().flat_map(|history| &history.lanes))
+        .map(|lane| json!({"role": lane.role, "address": lane.address}));
+    let messages = history
+        .flat_map(|history| moments(call, history))
+        .filter_map(|moment| message(&moment));
     json!({
         "call_ids": call.name.call_ids, "caller": call.name.caller, "callee": call.name.callee,
         "frame": call.name.frame, "time": call.name.time, "subject": call.subject, "outcome": call.outcome,
         "setup_ms": call.setup_ms, "duration_ms": call.duration_ms, "flow": call.flow, "verdict": call.verdict,
-        "nodes": history.clone().flat_map(|history| &history.lanes).map(|lane| json!({"role": lane.role, "address": lane.address})).collect::<Value>(),
-        "messages": history.flat_map(|history| moments(call, history)).filter_map(|moment| message(&moment)).collect::<Value>(),
+        "nodes": nodes.collect::<Value>(), "messages": messages.collect::<Value>(),
         "media": call.media, "deviations": call.deviations, "unobserved": call.unobserved,
     })
 }

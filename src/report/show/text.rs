@@ -6,12 +6,12 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Drawn;
 use crate::report::lifelines::Lifelines;
-use crate::report::model::{CallReport, History, Overview, Report};
+use crate::report::model::{CallReport, CaptureInfo, History, Overview, Report};
 use crate::report::moments::{Moment, moments};
 use crate::report::terminal::{
     DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
-use crate::report::{elapsed, printable, shortened, text};
+use crate::report::{capture, elapsed, printable, shortened};
 
 const COLUMNS: [&str; 9] = [
     "frame",
@@ -60,7 +60,7 @@ pub fn write(terminal: &mut Terminal, report: &mut Report, drawn: &Drawn) -> io:
         .advice(report.overview.summary.judged())
         .iter()
         .try_for_each(|advice| terminal.line(format!("help: {advice}")))?;
-    text::capture(terminal, &report.overview.capture)
+    capture::write(terminal, &report.overview.capture)
 }
 
 fn cells(call: &CallReport) -> [String; COLUMNS.len()] {
@@ -89,7 +89,7 @@ fn one_call(terminal: &mut Terminal, overview: &Overview, call: &CallReport) -> 
         (PLAIN, &format!(" {}", call.judged_by())),
     ])?;
     if let Some(history) = &call.history {
-        ladder(terminal, call, history, overview.capture.files.len() > 1)?;
+        ladder(terminal, call, history, &overview.capture)?;
     }
     call.media
         .iter()
@@ -113,7 +113,7 @@ pub fn ladder(
     terminal: &mut Terminal,
     call: &CallReport,
     history: &History,
-    has_taps: bool,
+    capture: &CaptureInfo,
 ) -> io::Result<()> {
     let heads: Vec<_> = history
         .lanes
@@ -121,15 +121,11 @@ pub fn ladder(
         .map(|lane| [lane.role.as_deref().unwrap_or_default(), &lane.address])
         .collect();
     let lifelines = Lifelines::under(&heads);
-    let lines = lifelines.heads(&heads);
-    for (place, line) in lines.iter().enumerate() {
-        let lead = if place + 1 == lines.len() { STAMP } else { "" };
-        terminal.styled(&[(QUIET, &padded(lead, STAMP.len())), (STRONG, line)])?;
-    }
+    lifelines.write_heads(terminal, &heads, STAMP)?;
     let mut previous = 0.0;
     for moment in moments(call, history) {
         let stamp = moment.passage.map(|passage| {
-            let tap = if has_taps {
+            let tap = if capture.files.len() > 1 {
                 format!("{}:", passage.frame.tap + 1)
             } else {
                 String::new()
@@ -142,19 +138,8 @@ pub fn ladder(
             )
         });
         rung(terminal, &lifelines, &moment, &stamp.unwrap_or_default())?;
-        let is_own = |message: &&crate::report::model::MessageText| {
-            moment
-                .passage
-                .is_some_and(|passage| passage.frame == message.frame)
-                && message.name == moment.name
-        };
-        for line in call
-            .messages
-            .iter()
-            .find(is_own)
-            .iter()
-            .flat_map(|message| &message.lines)
-        {
+        let text = moment.passage.and_then(|passage| call.text_of(passage));
+        for line in text.into_iter().flat_map(|text| &text.lines) {
             terminal.line(format!("        {line}"))?;
         }
     }

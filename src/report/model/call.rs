@@ -1,0 +1,232 @@
+//! One judged call.
+
+use serde::{Deserialize, Serialize};
+
+use super::deviation::Deviation;
+use crate::capture::Frame;
+use crate::trace::{Outcome, Subject};
+
+/// The same in one call.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Unseen {
+    pub reason: String,
+    pub lacking: Option<String>,
+    #[serde(default)]
+    pub seen: Option<String>,
+    pub remedy: String,
+    pub lines: Vec<usize>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct CallName {
+    pub call_ids: Vec<String>,
+    pub caller: Option<String>,
+    pub callee: Option<String>,
+    /// The frame of its first message, and the time in seconds since the epoch.
+    pub frame: u64,
+    pub time: f64,
+}
+
+impl CallName {
+    pub fn title(&self) -> String {
+        self.call_ids
+            .first()
+            .cloned()
+            .unwrap_or_else(|| format!("the call from frame {}", self.frame))
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct CallReport {
+    #[serde(flatten)]
+    pub name: CallName,
+    pub flow: String,
+    pub verdict: Verdict,
+    #[serde(default)]
+    pub subject: Subject,
+    #[serde(default)]
+    pub outcome: Outcome,
+    /// From its first message until the callee is alerted, or else answers.
+    #[serde(default)]
+    pub setup_ms: Option<f64>,
+    /// From the answer to the release.
+    #[serde(default)]
+    pub duration_ms: Option<f64>,
+    /// Empty where the capture has none of its RTP.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub media: Vec<Media>,
+    #[serde(default)]
+    pub unobserved: Vec<Unseen>,
+    #[serde(skip)]
+    pub basis: Basis,
+    /// Worked out only when a report will draw it.
+    #[serde(skip)]
+    pub history: Option<History>,
+    /// Another flow that fits almost as well.
+    pub runner_up: Option<String>,
+    /// Why it could not be judged at all, if so.
+    pub undecided: Option<String>,
+    /// Indexes into the flow's branches, in the order taken; a loop's once for each round.
+    pub branches: Vec<usize>,
+    pub deviations: Vec<Deviation>,
+    /// In drawn order, with a step in a loop once for each round.
+    pub steps: Vec<StepReport>,
+    /// The notes that could be checked.
+    pub notes: Vec<NoteReport>,
+    /// Kept only for a few calls of each kind, and only when a report will show them.
+    #[serde(skip)]
+    pub messages: Vec<MessageText>,
+    /// Every frame of the call. Kept only when they will be written out.
+    #[serde(skip)]
+    pub all_frames: Vec<Frame>,
+}
+
+impl CallReport {
+    /// It was laid over a flow.
+    pub fn has_path(&self) -> bool {
+        !self.steps.is_empty() && self.undecided.is_none()
+    }
+}
+
+/// The two ends of a call's audio, as its SDP has them, and the RTP packets from each.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Media {
+    pub ends: [String; 2],
+    pub packets: [u64; 2],
+}
+
+/// A call as it happened.
+#[derive(Debug, Clone, Default)]
+pub struct History {
+    /// In the order that they first take part.
+    pub lanes: Vec<Lane>,
+    /// In time order.
+    pub passages: Vec<Passage>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Lane {
+    /// Unique in its call.
+    pub title: String,
+    /// Its role or name, or else what it shows itself to be.
+    pub role: Option<String>,
+    pub address: String,
+}
+
+/// One message on one hop, with its retransmissions. The ends are indexes into the lanes.
+#[derive(Debug, Clone)]
+pub struct Passage {
+    pub from: usize,
+    pub to: usize,
+    pub name: String,
+    /// What tells it from others of its name: its target, its code or its body.
+    pub gist: Option<String>,
+    pub is_answer: bool,
+    pub frame: Frame,
+    pub ms: f64,
+    pub repeats: u16,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct MessageText {
+    pub frame: Frame,
+    pub name: String,
+    pub lines: Vec<String>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct StepReport {
+    /// An index into the flow's steps.
+    pub step: usize,
+    pub line: usize,
+    pub status: Status,
+    pub frames: Vec<u64>,
+    #[serde(default, skip_serializing_if = "is_first_tap")]
+    pub tap: u16,
+    /// Milliseconds since the call's first message.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ms: Option<f64>,
+    /// The name of the message, where it is not the drawn one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seen: Option<String>,
+    /// Why it is unobserved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+fn is_first_tap(tap: &u16) -> bool {
+    *tap == 0
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct NoteReport {
+    /// An index into the flow's notes.
+    pub note: usize,
+    pub line: usize,
+    pub status: Status,
+    pub frames: Vec<u64>,
+}
+
+/// Ordered from best to worst.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    strum::Display,
+)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Verdict {
+    Pass,
+    #[default]
+    Inconclusive,
+    Fail,
+}
+
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, strum::Display,
+)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Status {
+    Matched,
+    Deviated,
+    Missing,
+    Consequence,
+    Unobserved,
+    Unchecked,
+    /// An arrow with no label, and no message for it.
+    Skipped,
+    /// It is in a branch that the call did not take.
+    NotTaken,
+}
+
+/// What the verdicts rest on. Each list has the first few.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Basis {
+    /// The messages that were judged, without retransmissions.
+    pub messages: usize,
+    /// The pairs of nodes between which they were seen.
+    pub hops: Vec<[String; 2]>,
+    /// Where calls are known to go on out of the capture's sight.
+    pub not_seen: Vec<String>,
+    /// The nodes that are on a flow's hops and not drawn.
+    pub seen_through: Vec<String>,
+}

@@ -1,0 +1,23 @@
+//! What a check found: the one result type that every report is written from, and that a saved report is read into.
+//!
+//! The field names are a promise to users' pipelines, and `docs/report.schema.json` publishes them.
+
+mod call;
+mod deviation;
+mod flow;
+mod run;
+
+pub use crate::flow::Severity;
+pub use crate::trace::{Outcome, Subject};
+pub use call::{
+    Basis, CallName, CallReport, History, Lane, Media, MessageText, NoteReport, Passage, Status,
+    StepReport, Unseen, Verdict,
+};
+pub use deviation::{Deviation, Fingerprint, Judge, Kind, Mark, Quote};
+pub use flow::{BranchInfo, FlowInfo, NoteInfo, Site, SourceLine, StepInfo};
+pub use run::{BlindSpot, Calls, CaptureInfo, Counts, Fault, Notice, NoticeCode, Overview, Report};
+
+/// The `flow` of a call that is judged by the rules alone.
+pub const STANDARDS: &str = "standards";
+/// In stored reports and waivers, this may stand for any node that has no role.
+pub const UNNAMED: &str = "an unnamed node";

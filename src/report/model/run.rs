@@ -1,0 +1,180 @@
+//! A run as a whole: its overview, and the stream of its calls.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::call::{Basis, CallName, CallReport, Verdict};
+use super::deviation::Deviation;
+use super::flow::FlowInfo;
+use crate::trace::{Outcome, Subject};
+
+/// Everything but the calls, which are streamed.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Overview {
+    pub schema: u32,
+    pub verdict: Verdict,
+    pub summary: Counts,
+    /// How many of the judged calls came out each way, and how many are of each kind.
+    #[serde(default)]
+    pub outcomes: BTreeMap<Outcome, usize>,
+    #[serde(default)]
+    pub subjects: BTreeMap<Subject, usize>,
+    #[serde(default)]
+    pub basis: Basis,
+    pub capture: CaptureInfo,
+    /// The flows that were asked for by name, and any other that a call was judged against.
+    pub flows: Vec<FlowInfo>,
+    /// Each distinct deviation once, errors first.
+    pub faults: Vec<Fault>,
+    pub unobserved: Vec<BlindSpot>,
+    /// With the rules off, the first of the calls that resemble no flow; `summary` counts them all.
+    pub unmatched: Vec<CallName>,
+    /// The roles that no nodes file gave, with entries as a nodes file has them.
+    pub inferred: BTreeMap<String, Vec<String>>,
+    /// Those of them that are worth saving: all but the phones, which differ from run to run.
+    #[serde(skip)]
+    pub settled: BTreeMap<String, Vec<String>>,
+    /// About the run as a whole: too few calls, stale waivers, mistakes in a diagram.
+    pub notices: Vec<Notice>,
+}
+
+impl Overview {
+    /// All but the standards.
+    pub fn drawn_flows(&self) -> impl Iterator<Item = &FlowInfo> {
+        self.flows.iter().filter(|flow| !flow.steps.is_empty())
+    }
+
+    /// Those that a call was judged against.
+    pub fn used_flows(&self) -> impl Iterator<Item = &FlowInfo> {
+        self.flows.iter().filter(|flow| flow.calls > 0)
+    }
+
+    pub fn flow(&self, name: &str) -> Option<&FlowInfo> {
+        self.flows.iter().find(|flow| flow.name == name)
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Counts {
+    pub pass: usize,
+    pub fail: usize,
+    pub inconclusive: usize,
+    pub unmatched: usize,
+}
+
+impl Counts {
+    pub fn judged(self) -> usize {
+        self.pass + self.fail + self.inconclusive
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct CaptureInfo {
+    /// As they were named; a `tap` is an index into these.
+    pub files: Vec<String>,
+    pub frames: u64,
+    pub messages: u64,
+    pub undecodable: u64,
+    /// SS7 and GTP messages that are about no call.
+    pub other_messages: u64,
+    /// Frames that were not used, by reason.
+    pub skipped: BTreeMap<String, u64>,
+    /// The same in words.
+    #[serde(skip)]
+    pub unused: Vec<String>,
+    pub damage: Vec<String>,
+    pub advice: Vec<String>,
+    /// Calls that hold no step of any flow.
+    pub other_calls: usize,
+    /// Sessions and exchanges that were joined to no call.
+    pub unjoined: usize,
+    /// OPTIONS exchanges that were judged and, having nothing wrong, are not listed.
+    #[serde(default)]
+    pub pings: usize,
+    /// HTTP messages that belong to no call and no flow.
+    #[serde(default)]
+    pub web_messages: usize,
+    /// HTTP messages that were not used, being too long or not whole.
+    #[serde(default)]
+    pub partial_http: u64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Notice {
+    pub code: NoticeCode,
+    pub text: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum NoticeCode {
+    /// The only one that fails the run.
+    TooFewCalls,
+    NoCalls,
+    StaleWaiver,
+    ExpiredWaiver,
+    Lint,
+    UnusedNode,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Fault {
+    pub flow: String,
+    pub calls: usize,
+    /// The first few of them. `deviation` has the frames of the first.
+    pub examples: Vec<String>,
+    /// The first few addresses that it is blamed on, across those calls.
+    #[serde(default)]
+    pub blamed: Vec<String>,
+    pub deviation: Deviation,
+}
+
+/// What the capture could not show, for one reason, across calls.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct BlindSpot {
+    pub flow: String,
+    pub reason: String,
+    /// The first message that is lacking. `None` where the call could not be judged at all.
+    #[serde(default)]
+    pub lacking: Option<String>,
+    /// How far the first of those calls was seen to get.
+    #[serde(default)]
+    pub seen: Option<String>,
+    /// What would settle it.
+    #[serde(default)]
+    pub remedy: String,
+    pub lines: Vec<usize>,
+    pub calls: usize,
+    pub examples: Vec<String>,
+}
+
+/// The calls of a report, which may be far too many to hold at once.
+pub trait Calls {
+    /// Goes through them in the order they started. It may be called again.
+    fn each(
+        &mut self,
+        visit: &mut dyn FnMut(CallReport) -> std::io::Result<()>,
+    ) -> std::io::Result<()>;
+}
+
+impl Calls for Vec<CallReport> {
+    fn each(
+        &mut self,
+        visit: &mut dyn FnMut(CallReport) -> std::io::Result<()>,
+    ) -> std::io::Result<()> {
+        self.iter().cloned().try_for_each(visit)
+    }
+}
+
+pub struct Report<'a> {
+    pub overview: Overview,
+    pub calls: Box<dyn Calls + 'a>,
+}
