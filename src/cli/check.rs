@@ -1,16 +1,15 @@
 //! `flowcheck check`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::lab::{Judging, Naming, Reading, Selecting, is_first_draft};
-use super::live;
+use super::config::{self, Config};
+use super::lab::{Judging, Naming, Reading, Selecting};
 use super::output::{Format, Reports, check_targets, print, save};
-use super::{config, evidence};
-
+use super::{evidence, live, progress};
 use crate::engine::{self, Keeping};
-
-use crate::report::model::CallReport;
-use crate::report::model::Verdict;
+use crate::flow::Flow;
+use crate::problem::Problem;
+use crate::report::model::{CallReport, Verdict};
 use crate::report::{Terminal, html, json, junit, markdown, text};
 use crate::verdict::{Options, Waivers};
 
@@ -65,6 +64,30 @@ pub struct Arguments {
     config: config::Choice,
 }
 
+impl Arguments {
+    /// Refuses, before a long run, what would go wrong at its end.
+    fn check_files(
+        &self,
+        config: &Config,
+        flows: &[Flow],
+        reports: &Reports,
+    ) -> Result<(), Problem> {
+        let mut inputs = self.reading.files(&self.captures, config);
+        inputs.extend(self.judging.files(config, flows));
+        let others = reports
+            .paths()
+            .chain(&self.evidence)
+            .chain(&self.draft_waivers);
+        check_targets(others.clone().chain(&self.save_nodes), &inputs)?;
+        // Only --save-nodes may replace the nodes file, since it keeps the nodes that are there.
+        check_targets(others, self.naming.file(config).as_slice())?;
+        if self.evidence.is_some() {
+            evidence::check_rereadable("--evidence", &self.captures)?;
+        }
+        self.reading.check_offsets(&self.captures)
+    }
+}
+
 pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     let Arguments {
         captures,
@@ -89,40 +112,15 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         ..Keeping::for_page(reports.includes(Format::Html))
     };
     let nodes = arguments.naming.load(&config)?;
-    let inputs: Vec<_> = captures
-        .iter()
-        .cloned()
-        .chain(flows.iter().map(|flow| flow.files[0].name.clone().into()))
-        .chain(
-            arguments
-                .judging
-                .waivers(&config)
-                .filter(|path| !is_first_draft(path, draft_waivers.as_deref()))
-                .map(Path::to_owned),
-        )
-        .collect();
-    check_targets(
-        reports
-            .report
-            .iter()
-            .map(|(_, path)| path)
-            .chain([evidence, draft_waivers, save_nodes].into_iter().flatten()),
-        &inputs,
-    )?;
-    if evidence.is_some() {
-        evidence::check_rereadable("--evidence", captures)?;
-    }
-    arguments.reading.check_offsets(captures)?;
-    let (listed, mut intake) = (
-        nodes.listed(),
-        arguments
-            .reading
-            .intake(captures, &arguments.selecting, &config)?,
-    );
+    arguments.check_files(&config, &flows, &reports)?;
+    let listed = nodes.listed();
+    let mut intake = arguments
+        .reading
+        .intake(captures, &arguments.selecting, &config)?;
     intake.starts = crate::align::starts(&flows, options.automatic);
     let live = arguments.live.then(live::start).transpose()?;
     if live.is_some() {
-        (intake.source.live, intake.progress) = (live.clone(), Box::new(|_, _| {}));
+        (intake.source.live, intake.progress) = (live.clone(), progress::none());
     }
     let format = reports.printed();
     let mut announce =
@@ -164,7 +162,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     };
     reports.save_all(&mut write)?;
     match format {
-        // The calls have had their lines.
+        // A live run has printed each call already, so only the summary is left.
         Format::Json if arguments.live => {
             print(|terminal| json::write_line(terminal.out, &report.overview))?
         }

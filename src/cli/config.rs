@@ -27,6 +27,9 @@ pub struct Choice {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Config {
+    /// Where these settings were read from.
+    #[serde(skip)]
+    pub file: Option<PathBuf>,
     pub flows: Vec<String>,
     pub nodes: Option<PathBuf>,
     pub vocabulary: Option<PathBuf>,
@@ -63,7 +66,11 @@ impl Choice {
         let file = TextFile::read(&path, "check the path given to --config")?;
         file.refuse_control_characters()?;
         let config: Config = file.toml("the keys are those of the flags, such as flows = [\"agreed.puml\"] and nodes = \"lab.toml\"")?;
-        Ok(config.relative_to(path.parent().unwrap_or(Path::new(""))))
+        let config = config.relative_to(path.parent().unwrap_or(Path::new("")));
+        Ok(Config {
+            file: Some(path),
+            ..config
+        })
     }
 }
 

@@ -41,16 +41,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
-    let (config, drops) = (
-        arguments.config.load()?,
-        [arguments.old.clone(), arguments.new.clone()],
-    );
+    let config = arguments.config.load()?;
+    let drops = [arguments.old.clone(), arguments.new.clone()];
     let (flows, options) = arguments.judging.load(&config, None)?;
     let keeping = Keeping::for_page(arguments.reports.includes(Format::Html));
-    check_targets(
-        arguments.reports.report.iter().map(|(_, path)| path),
-        &drops,
-    )?;
+    let mut inputs = arguments.reading.files(&drops, &config);
+    inputs.extend(arguments.judging.files(&config, &flows));
+    inputs.extend(arguments.naming.file(&config));
+    check_targets(arguments.reports.paths(), &inputs)?;
     arguments.reading.check_offsets(&drops)?;
     let open = |path: &PathBuf| -> miette::Result<Report> {
         if json::is_report(path) {
@@ -70,11 +68,8 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
             None,
         )?)
     };
-    let (mut old, mut new, names) = (
-        open(&drops[0])?,
-        open(&drops[1])?,
-        drops.each_ref().map(|path| path.display().to_string()),
-    );
+    let (mut old, mut new) = (open(&drops[0])?, open(&drops[1])?);
+    let names = drops.each_ref().map(|path| path.display().to_string());
     let diff = diff::compare((&names[0], &mut old), (&names[1], &mut new)).into_diagnostic()?;
     arguments.reports.write(|format, terminal| match format {
         Format::Text => render::text(terminal, &diff, [&old.overview, &new.overview]),

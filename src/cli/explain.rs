@@ -6,7 +6,6 @@ use serde_json::json;
 
 use super::output::{ListFormat, print};
 use crate::problem::{Problem, suggest};
-use crate::report::model::Verdict;
 use crate::report::{SCHEMA, Terminal, json};
 use crate::rules::Rule;
 
@@ -22,7 +21,7 @@ pub struct Arguments {
     format: ListFormat,
 }
 
-pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
+pub fn run(arguments: &Arguments) -> miette::Result<()> {
     let unknown = |id: &str| {
         Problem::new(
             format!("there is no rule called {id}"),
@@ -54,8 +53,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         (ListFormat::Text, None) => rules().try_for_each(|rule| {
             terminal.line(format!("{:<23} {}", rule.id(), rule.entry().summary))
         }),
-    })?;
-    Ok(Verdict::Pass)
+    })
 }
 
 fn explain(terminal: &mut Terminal, rule: Rule) -> io::Result<()> {

@@ -1,12 +1,10 @@
-//! `flowcheck flows` and `flowcheck lint`.
+//! `flowcheck flows`.
 
 use serde_json::{Value, json};
 
 use super::output::{ListFormat, print};
-use super::{Unreadable, config, lab};
-use crate::flow::{Flow, Level, Vocabulary, library};
-use crate::report::model::Verdict;
-use crate::report::{self, SCHEMA, lint, machines};
+use crate::flow::{Flow, Vocabulary, library};
+use crate::report::{self, SCHEMA};
 
 #[derive(clap::Args)]
 #[command(
@@ -20,27 +18,7 @@ pub struct Arguments {
     format: ListFormat,
 }
 
-#[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  flowcheck lint agreed.puml\n  flowcheck lint 'design.md#Emergency call'\n  flowcheck lint agreed.puml --machines > machines.puml"
-)]
-pub struct LintArguments {
-    /// A diagram, FILE#TITLE, FILE#NUMBER, a folder or a built-in flow
-    #[arg(required = true, value_name = "FLOW")]
-    flows: Vec<String>,
-    #[command(flatten)]
-    labels: lab::Labels,
-    /// The form of the report
-    #[arg(long, value_enum, default_value = "text")]
-    format: ListFormat,
-    /// Print each participant's state machine, as a PlantUML state diagram, in place of the report
-    #[arg(long, conflicts_with = "format")]
-    machines: bool,
-    #[command(flatten)]
-    config: config::Choice,
-}
-
-pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
+pub fn run(arguments: &Arguments) -> miette::Result<()> {
     let source = arguments.name.as_deref().map(library::source).transpose()?;
     let mut flows = library::built_in(&Vocabulary::builtin());
     flows.retain(|flow| {
@@ -49,7 +27,15 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
             .as_ref()
             .is_none_or(|name| *name == flow.name)
     });
-    let describe = |flow: &Flow| json!({"name": flow.name, "title": flow.title, "participants": flow.participants.iter().map(|role| role.display.as_str()).collect::<Value>(), "source": source});
+    let describe = |flow: &Flow| {
+        let roles = flow.participants.iter().map(|role| role.display.as_str());
+        json!({
+            "name": flow.name,
+            "title": flow.title,
+            "participants": roles.collect::<Value>(),
+            "source": source,
+        })
+    };
     print(|terminal| match (arguments.format, &source) {
         (ListFormat::Json, _) => report::json::write_line(
             terminal.out,
@@ -63,32 +49,5 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
                 flow.title.as_deref().unwrap_or_default()
             ))
         }),
-    })?;
-    Ok(Verdict::Pass)
-}
-
-pub fn lint(arguments: &LintArguments) -> miette::Result<Result<Verdict, Unreadable>> {
-    let vocabulary = arguments.labels.load(&arguments.config.load()?)?;
-    let mut flows = Vec::new();
-    for argument in &arguments.flows {
-        flows.extend(library::find(argument, &vocabulary)?);
-    }
-    let level = flows
-        .iter()
-        .flat_map(|flow| &flow.remarks)
-        .map(|remark| remark.level())
-        .min();
-    print(|terminal| match arguments.format {
-        // A diagram that cannot be read has no machines worth showing, so its mistakes are shown.
-        _ if arguments.machines && level != Some(Level::Unreadable) => flows
-            .iter()
-            .try_for_each(|flow| machines::write(terminal.out, flow)),
-        ListFormat::Text => lint::text(terminal, &flows),
-        ListFormat::Json => lint::json(terminal.out, &flows),
-    })?;
-    Ok(match level {
-        Some(Level::Unreadable) => Err(Unreadable),
-        Some(Level::Unusable | Level::Error) => Ok(Verdict::Fail),
-        _ => Ok(Verdict::Pass),
     })
 }

@@ -1,21 +1,15 @@
 //! The flags that several commands share, and how they combine with the configuration file.
 
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
-
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::config::Config;
+use super::progress;
 use crate::call::{Intake, Moment, Nodes, Selection, Starts};
 use crate::capture::{EspKeys, Input, SECOND, Source, TlsKeys};
 use crate::flow::{Flow, Vocabulary, library};
 use crate::problem::Problem;
 use crate::protocol::IsupVariant;
 use crate::verdict::{Options, Rules, Unobserved, Waivers};
-
-/// A run shorter than this shows no progress.
-const QUIET_START: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading captures")]
@@ -71,12 +65,12 @@ pub struct Naming {
     node: Vec<String>,
 }
 
-// How the labels of a flow are read.
+// How the labels of a flow are read. A doc comment here would become a command's description in `--help`.
 #[derive(clap::Args)]
 pub struct Labels {
     /// A TOML file of label phrases that extends and overrides the built-in ones
     #[arg(long, value_name = "FILE")]
-    pub vocabulary: Option<PathBuf>,
+    vocabulary: Option<PathBuf>,
     /// Make steps of HTTP, S1AP and RTP arrows, as the `all-protocols` directive does
     #[arg(long)]
     all_protocols: bool,
@@ -149,6 +143,21 @@ impl Selecting {
 }
 
 impl Reading {
+    fn esp_file<'a>(&'a self, config: &'a Config) -> Option<&'a Path> {
+        self.esp_sa.as_deref().or(config.esp_sa.as_deref())
+    }
+
+    fn key_log<'a>(&'a self, config: &'a Config) -> Option<&'a Path> {
+        self.tls_keylog.as_deref().or(config.tls_keylog.as_deref())
+    }
+
+    /// The captures and their keys, which no output may replace.
+    pub fn files(&self, captures: &[PathBuf], config: &Config) -> Vec<PathBuf> {
+        let keys = [self.esp_file(config), self.key_log(config)];
+        let keys = keys.into_iter().flatten().map(Path::to_owned);
+        captures.iter().cloned().chain(keys).collect()
+    }
+
     pub fn intake(
         &self,
         captures: &[PathBuf],
@@ -168,14 +177,9 @@ impl Reading {
                 offset_nanos: offset(path),
             })
             .collect();
-        let esp = self
-            .esp_sa
-            .as_deref()
-            .or(config.esp_sa.as_deref())
-            .map(EspKeys::load)
-            .transpose()?
-            .unwrap_or_default();
-        let key_log = self.tls_keylog.as_deref().or(config.tls_keylog.as_deref());
+        let esp = self.esp_file(config).map(EspKeys::load);
+        let esp = esp.transpose()?.unwrap_or_default();
+        let key_log = self.key_log(config);
         let tls = key_log.map(TlsKeys::load).transpose()?.unwrap_or_default();
         let Selecting {
             call_id,
@@ -207,7 +211,7 @@ impl Reading {
                 since: *since,
                 until: *until,
             },
-            progress: progress(),
+            progress: progress::bar(),
         })
     }
 
@@ -233,42 +237,14 @@ fn or_configured<'a>(flags: &'a [String], configured: &'a [String]) -> &'a [Stri
     if flags.is_empty() { configured } else { flags }
 }
 
-/// A bar on a terminal, which goes when this is dropped.
-fn progress() -> Box<dyn Fn(u64, Option<u64>) + Sync> {
-    if !std::io::stderr().is_terminal() {
-        return Box::new(|_, _| {});
-    }
-    let (started, bar) = (Instant::now(), std::sync::OnceLock::new());
-    Box::new(move |read, total| {
-        if started.elapsed() > QUIET_START {
-            let template = if total.is_some() {
-                "reading {wide_bar} {bytes} of {total_bytes}, {eta} left"
-            } else {
-                "reading: {bytes}"
-            };
-            let style = || {
-                ProgressStyle::with_template(template)
-                    .unwrap_or_else(|_| ProgressStyle::default_bar())
-            };
-            bar.get_or_init(|| {
-                ProgressBar::new(total.unwrap_or(u64::MAX))
-                    .with_style(style())
-                    .with_finish(ProgressFinish::AndClear)
-            })
-            .set_position(read);
-        }
-    })
-}
-
 impl Naming {
+    pub fn file(&self, config: &Config) -> Option<PathBuf> {
+        self.nodes.as_ref().or(config.nodes.as_ref()).cloned()
+    }
+
     pub fn load(&self, config: &Config) -> Result<Nodes, Problem> {
-        let mut nodes = self
-            .nodes
-            .as_deref()
-            .or(config.nodes.as_deref())
-            .map(Nodes::load)
-            .transpose()?
-            .unwrap_or_default();
+        let listed = self.file(config).map(|path| Nodes::load(&path));
+        let mut nodes = listed.transpose()?.unwrap_or_default();
         self.node
             .iter()
             .try_for_each(|argument| nodes.add_argument(argument))?;
@@ -277,9 +253,31 @@ impl Naming {
 }
 
 impl Labels {
+    fn file<'a>(&'a self, config: &'a Config) -> Option<&'a PathBuf> {
+        self.vocabulary.as_ref().or(config.vocabulary.as_ref())
+    }
+
+    /// The files that were read to make `flows` from the `named` arguments, which no output may replace.
+    pub fn files(&self, config: &Config, named: &[String], flows: &[Flow]) -> Vec<PathBuf> {
+        // A built-in flow has the name of a file too, and a user's own file may share that.
+        let is_built_in = |flow: &Flow| {
+            let stem = flow.files[0].name.strip_suffix(".puml");
+            named.is_empty()
+                || library::names()
+                    .any(|name| stem == Some(name) && named.iter().any(|own| own == name))
+        };
+        let diagrams = flows
+            .iter()
+            .filter(|flow| !is_built_in(flow))
+            .flat_map(|flow| flow.files.iter())
+            .map(|file| PathBuf::from(&file.name));
+        let settings = self.file(config).into_iter().chain(&config.file);
+        diagrams.chain(settings.cloned()).collect()
+    }
+
     pub fn load(&self, config: &Config) -> Result<Vocabulary, Problem> {
         let mut vocabulary = Vocabulary::builtin();
-        if let Some(path) = self.vocabulary.as_ref().or(config.vocabulary.as_ref()) {
+        if let Some(path) = self.file(config) {
             vocabulary = vocabulary.with_file(path)?;
         }
         vocabulary.all_protocols = self.all_protocols || config.all_protocols;
@@ -287,7 +285,8 @@ impl Labels {
     }
 }
 
-pub fn is_first_draft(waivers: &Path, draft: Option<&Path>) -> bool {
+/// Whether the waivers file does not exist yet, and is the one that `--draft-waivers` will write.
+fn is_first_draft(waivers: &Path, draft: Option<&Path>) -> bool {
     let place = |path: &Path| {
         Some(
             std::path::absolute(path)
@@ -302,8 +301,16 @@ pub fn is_first_draft(waivers: &Path, draft: Option<&Path>) -> bool {
 }
 
 impl Judging {
-    pub fn waivers<'a>(&'a self, config: &'a Config) -> Option<&'a Path> {
+    fn waivers<'a>(&'a self, config: &'a Config) -> Option<&'a Path> {
         self.waivers.as_deref().or(config.waivers.as_deref())
+    }
+
+    /// The files that [`Self::load`] read to make `flows`, which no output may replace.
+    pub fn files(&self, config: &Config, flows: &[Flow]) -> Vec<PathBuf> {
+        let named = or_configured(&self.flow, &config.flows);
+        let mut files = self.labels.files(config, named, flows);
+        files.extend(self.waivers(config).map(Path::to_owned));
+        files
     }
 
     /// The waivers file need not exist yet if it is the one that is about to be drafted.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::config;
 use super::lab::{Naming, Reading, Selecting};
-use super::output::{print, warn};
+use super::output::{print, warn, warn_of_damage};
 use crate::align::References;
 use crate::call::Found;
 use crate::flow::{Vocabulary, library};
@@ -42,22 +42,17 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         .intake(&arguments.captures, &arguments.selecting, &config)?;
     let vocabulary = Vocabulary::builtin();
     let flows = library::built_in(&vocabulary);
-    let (built_in, mut choice) = (
-        References::new(&flows, nodes.clone(), true),
-        Choice::default(),
-    );
+    let built_in = References::new(&flows, nodes.clone(), true);
+    let mut choice = Choice::default();
     let totals = intake.calls(|found| {
         if let Found::Call(call, is_selected) = found {
             choice.consider(call, is_selected, &built_in.nodes);
         }
         Ok(())
     })?;
+    // This clears the progress bar, which the lines below would run into.
     drop(intake);
-    totals
-        .capture
-        .damage
-        .iter()
-        .for_each(|damage| warn(&format!("warning: {damage}")));
+    warn_of_damage(&totals.capture.damage);
     let others = choice.candidates.saturating_sub(1);
     let chosen = choice
         .into_calls()

@@ -3,16 +3,16 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::config;
 use super::lab::{Reading, Selecting};
 use super::output::{ListFormat, print, warn};
+use super::{config, progress};
 use crate::call::{Found, Intake, Standing, Totals};
 use crate::capture::{Loss, LossKind};
 use crate::engine::capture_info;
 use crate::protocol::Decoded;
 use crate::report::listing::{self, Listed};
-use crate::report::model::Verdict;
-use crate::report::Terminal;
+use crate::report::model::{CaptureInfo, Verdict};
+use crate::report::{Terminal, capture};
 use crate::spool::Spool;
 
 #[derive(clap::Args)]
@@ -61,17 +61,8 @@ fn warn_of(loss: &Loss) {
     ));
 }
 
-/// Says what was read. The list is inconclusive when it is empty or a file is damaged.
-fn conclude(intake: Intake, totals: Totals, is_empty: bool) -> Verdict {
-    let capture = capture_info(&intake.into_source(), totals);
-    // With standard error gone there is nobody left to tell.
-    let _ = crate::report::capture::write(
-        &mut Terminal {
-            out: &mut io::stderr(),
-            colour: false,
-        },
-        &capture,
-    );
+/// A list is inconclusive when it is empty or a file is damaged.
+pub fn verdict(is_empty: bool, capture: &CaptureInfo) -> Verdict {
     if is_empty || !capture.damage.is_empty() {
         Verdict::Inconclusive
     } else {
@@ -79,9 +70,21 @@ fn conclude(intake: Intake, totals: Totals, is_empty: bool) -> Verdict {
     }
 }
 
+/// Says what was read, on standard error so that the list stands alone.
+fn conclude(intake: Intake, totals: Totals, is_empty: bool) -> Verdict {
+    let info = capture_info(&intake.into_source(), totals);
+    let mut terminal = Terminal {
+        out: &mut io::stderr(),
+        colour: false,
+    };
+    // With standard error gone there is nobody left to tell.
+    let _ = capture::write(&mut terminal, &info);
+    verdict(is_empty, &info)
+}
+
 pub fn messages(arguments: &Arguments) -> miette::Result<Verdict> {
     let intake = Intake {
-        progress: Box::new(|_, _| {}),
+        progress: progress::none(),
         ..arguments.intake(&Selecting::default())?
     };
     let mut totals = None;

@@ -4,15 +4,17 @@ mod check;
 mod config;
 mod diff;
 mod evidence;
+mod exit;
 mod explain;
 mod flows;
 mod lab;
 mod learn;
+mod lint;
 mod list;
 mod live;
 mod output;
+mod progress;
 mod show;
-
 mod synth;
 
 use std::process::ExitCode;
@@ -20,7 +22,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use miette::{GraphicalReportHandler, GraphicalTheme};
 
-use crate::report::model::Verdict;
+use exit::Exit;
 use output::{print, warn};
 
 const EXAMPLES: &str = "\
@@ -54,7 +56,7 @@ enum Command {
     /// List the rules, or explain one with its clause
     Explain(explain::Arguments),
     /// Show how a diagram is understood, and its mistakes
-    Lint(flows::LintArguments),
+    Lint(lint::Arguments),
     /// List the built-in flows, or print one's source
     Flows(flows::Arguments),
     /// Print a PlantUML flow drawn from known-good calls
@@ -71,52 +73,48 @@ enum Command {
     Man,
 }
 
-/// A diagram that does not parse has been reported, and the run could not go on.
-struct Unreadable;
-
 /// Runs the command line of this process.
 pub fn run() -> ExitCode {
     crate::text::on_guess(warn);
     let outcome = match Command::parse() {
-        Command::Check(arguments) => check::run(&arguments).map(Ok),
-        Command::Show(arguments) => show::run(&arguments).map(Ok),
-        Command::Diff(arguments) => diff::run(&arguments).map(Ok),
-        Command::Messages(arguments) => list::messages(&arguments).map(Ok),
-        Command::Calls(arguments) => list::calls(&arguments).map(Ok),
-        Command::Explain(arguments) => explain::run(&arguments).map(Ok),
-        Command::Lint(arguments) => flows::lint(&arguments),
-        Command::Flows(arguments) => flows::run(&arguments).map(Ok),
-        Command::Learn(arguments) => learn::run(&arguments).map(Ok),
-        Command::Synth(arguments) => synth::run(&arguments).map(Ok),
-        Command::Completions { shell } => completions(shell).map(Ok),
-        Command::Man => manual().map(Ok),
+        Command::Check(arguments) => check::run(&arguments).map(Exit::from),
+        Command::Show(arguments) => show::run(&arguments).map(Exit::from),
+        Command::Diff(arguments) => diff::run(&arguments).map(Exit::from),
+        Command::Messages(arguments) => list::messages(&arguments).map(Exit::from),
+        Command::Calls(arguments) => list::calls(&arguments).map(Exit::from),
+        Command::Explain(arguments) => explain::run(&arguments).map(|()| Exit::Pass),
+        Command::Lint(arguments) => lint::run(&arguments),
+        Command::Flows(arguments) => flows::run(&arguments).map(|()| Exit::Pass),
+        Command::Learn(arguments) => learn::run(&arguments).map(Exit::from),
+        Command::Synth(arguments) => synth::run(&arguments).map(|()| Exit::Pass),
+        Command::Completions { shell } => completions(shell).map(|()| Exit::Pass),
+        Command::Man => manual().map(|()| Exit::Pass),
     };
-    ExitCode::from(match outcome {
-        Ok(Ok(Verdict::Pass)) => 0,
-        Ok(Ok(Verdict::Fail)) => 1,
-        Ok(Err(Unreadable)) => 2,
-        Ok(Ok(Verdict::Inconclusive)) => 3,
-        Err(error) => {
-            let mut text = String::new();
-            let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor())
-                .with_wrap_lines(false);
-            if handler.render_report(&mut text, error.as_ref()).is_err() {
-                text = error.to_string();
-            }
-            text.lines().for_each(warn);
-            2
-        }
-    })
+    let exit = outcome.unwrap_or_else(|error| {
+        print_error(&error);
+        Exit::CouldNotRun
+    });
+    exit.into()
 }
 
-fn completions(shell: clap_complete::Shell) -> miette::Result<Verdict> {
+fn print_error(error: &miette::Report) {
+    let mut text = String::new();
+    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor())
+        .with_wrap_lines(false);
+    if handler.render_report(&mut text, error.as_ref()).is_err() {
+        text = error.to_string();
+    }
+    text.lines().for_each(warn);
+}
+
+fn completions(shell: clap_complete::Shell) -> miette::Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Command::command(), "flowcheck", &mut script);
-    print(|terminal| terminal.out.write_all(&script)).map(|()| Verdict::Pass)
+    print(|terminal| terminal.out.write_all(&script))
 }
 
 /// One page, with a section for each command.
-fn manual() -> miette::Result<Verdict> {
+fn manual() -> miette::Result<()> {
     let mut command = Command::command().disable_help_subcommand(true);
     command.build();
     print(|terminal| {
@@ -138,5 +136,4 @@ fn manual() -> miette::Result<Verdict> {
             )
         })
     })
-    .map(|()| Verdict::Pass)
 }

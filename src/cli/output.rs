@@ -10,6 +10,8 @@ use serde::Deserialize;
 use crate::problem::Problem;
 use crate::report::{Terminal, printable};
 
+const BUFFER: usize = 1 << 16;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
@@ -50,6 +52,10 @@ impl Reports {
         self.format == Some(format) || self.report.iter().any(|(own, _)| *own == format)
     }
 
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        self.report.iter().map(|(_, path)| path)
+    }
+
     pub fn printed(&self) -> Format {
         self.format.unwrap_or(Format::Text)
     }
@@ -81,9 +87,15 @@ pub fn warn(line: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(line));
 }
 
+pub fn warn_of_damage(damage: &[String]) {
+    for text in damage {
+        warn(&format!("warning: {text}"));
+    }
+}
+
 pub fn to_stdout(write: impl FnOnce(&mut Terminal) -> io::Result<()>) -> io::Result<()> {
     let colour = anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never;
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut out = BufWriter::with_capacity(BUFFER, io::stdout().lock());
     write(&mut Terminal {
         out: &mut out,
         colour,
@@ -118,6 +130,7 @@ pub fn check_targets<'a>(
         .iter()
         .filter_map(|input| input.canonicalize().ok())
         .collect();
+    // Devices and pipes are written in place, and may be named twice.
     for target in targets
         .into_iter()
         .filter(|target| !target.exists() || target.is_file() || target.is_dir())
@@ -150,7 +163,7 @@ pub fn save(
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Problem> {
     let fill = |file: &mut File| {
-        let mut out = BufWriter::with_capacity(1 << 16, file);
+        let mut out = BufWriter::with_capacity(BUFFER, file);
         write(&mut out).and_then(|()| out.flush())
     };
     // A device or a pipe cannot be replaced, and a link should stay one.

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 
 use miette::IntoDiagnostic;
 
-use super::config;
-use super::evidence;
 use super::lab::{Judging, Naming, Reading, Selecting};
-use super::output::{check_targets, print, save, warn};
+use super::output::{check_targets, print, save, warn, warn_of_damage};
+use super::{config, evidence, list};
 use crate::engine::{self, Keeping};
 use crate::problem::Problem;
 use crate::report::model::Verdict;
@@ -77,7 +76,10 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         lists_pings: arguments.all || arguments.selecting.is_given(),
         ..options
     };
-    check_targets(output, captures)?;
+    let mut inputs = arguments.reading.files(captures, &config);
+    inputs.extend(arguments.judging.files(&config, &flows));
+    inputs.extend(arguments.naming.file(&config));
+    check_targets(output, &inputs)?;
     if *format == Format::Pcapng {
         evidence::check_rereadable("--format pcapng", captures)?;
         if output.is_none() && io::stdout().is_terminal() {
@@ -129,13 +131,9 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     {
         warn(&advice);
     }
+    // The text report has these warnings in it.
     if *format != Format::Text {
-        report
-            .overview
-            .capture
-            .damage
-            .iter()
-            .for_each(|damage| warn(&format!("warning: {damage}")));
+        warn_of_damage(&report.overview.capture.damage);
     }
     if calls == 0 {
         warn(if arguments.selecting.is_given() {
@@ -144,11 +142,5 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
             "there is no call to show; `flowcheck messages` lists what the capture holds"
         });
     }
-    Ok(
-        if calls == 0 || !report.overview.capture.damage.is_empty() {
-            Verdict::Inconclusive
-        } else {
-            Verdict::Pass
-        },
-    )
+    Ok(list::verdict(calls == 0, &report.overview.capture))
 }

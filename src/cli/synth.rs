@@ -9,8 +9,10 @@ use super::{config, lab};
 use crate::capture::SECOND;
 use crate::flow::{Expect, library};
 use crate::problem::Problem;
-use crate::report::model::Verdict;
 use crate::synth::{MAX_CALLS, Options, Place, Synth};
+
+/// For each call of a flow that has RTP as a step.
+const USUAL_RTP_PACKETS: u32 = 100;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -93,12 +95,15 @@ fn pair(text: &str) -> Result<[Place; 2], &'static str> {
     places.ok_or("write two lines with a comma between them")
 }
 
-pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
-    let vocabulary = arguments.labels.load(&arguments.config.load()?)?;
+pub fn run(arguments: &Arguments) -> miette::Result<()> {
+    let config = arguments.config.load()?;
+    let vocabulary = arguments.labels.load(&config)?;
     let flows = library::load_all(&arguments.flows, &vocabulary)?;
     let Faults { omit, swap, .. } = &arguments.faults;
     let names_lines = !(omit.is_empty() && swap.is_empty() && arguments.branch.is_empty());
-    if flows.len() > arguments.flows.len() && !arguments.vary || flows.len() > 1 && names_lines {
+    let names_several_at_once = flows.len() > arguments.flows.len();
+    // The number of a line means nothing among several flows.
+    if names_several_at_once && !arguments.vary || names_lines && flows.len() > 1 {
         let text = format!(
             "{} holds {} flows",
             arguments.flows.join(" with "),
@@ -111,12 +116,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         .into());
     }
     let file = Some(&arguments.output).filter(|path| *path != Path::new("-"));
-    let inputs: Vec<_> = flows
-        .iter()
-        .flat_map(|flow| flow.files.iter())
-        .map(|file| file.name.clone().into())
-        .chain(arguments.labels.vocabulary.clone())
-        .collect();
+    let inputs = arguments.labels.files(&config, &arguments.flows, &flows);
     check_targets(file.into_iter().chain(&arguments.save_nodes), &inputs)?;
     let mut steps = flows.iter().flat_map(|flow| &flow.steps);
     let checks_media = steps.any(|step| matches!(step.expect, Expect::Media { .. }));
@@ -124,7 +124,9 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         calls: arguments.calls,
         interval: (SECOND as f64 / arguments.rate) as i64,
         hold: (SECOND as f64 * arguments.hold) as i64,
-        rtp_packets: arguments.rtp.unwrap_or(if checks_media { 100 } else { 0 }),
+        rtp_packets: arguments
+            .rtp
+            .unwrap_or(if checks_media { USUAL_RTP_PACKETS } else { 0 }),
         branches: arguments.branch.clone(),
         omissions: arguments.faults.omit.clone(),
         swaps: arguments.faults.swap.clone(),
@@ -140,5 +142,5 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         Some(path) => save(path, |out| synth.write(out))?,
         None => print(|terminal| synth.write(terminal.out))?,
     }
-    Ok(Verdict::Pass)
+    Ok(())
 }

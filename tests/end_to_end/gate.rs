@@ -190,6 +190,58 @@ fn a_report_never_replaces_an_input_or_goes_nowhere() {
 }
 
 #[test]
+fn no_output_replaces_a_diagram_a_setting_or_a_key() {
+    let config = "flows = ['outer.puml']\nnodes = 'nodes.toml'\nvocabulary = 'words.toml'\n\
+        waivers = 'waivers.toml'\nesp-sa = 'esp_sa'\ntls-keylog = 'keys.log'";
+    let files = [
+        ("flowcheck.toml", config),
+        ("outer.puml", "@startuml\n!include inner.iuml\n@enduml"),
+        ("inner.iuml", "A -> B : INVITE"),
+        ("words.toml", "# none"),
+        ("waivers.toml", "# none"),
+        ("nodes.toml", "[nodes]\nA = '10.0.0.1'"),
+        ("esp_sa", "# none"),
+        ("keys.log", "# none"),
+    ];
+    let desk = Desk::with("", "A B INVITE");
+    let desk = files
+        .iter()
+        .fold(desk, |desk, (name, text)| desk.file(name, text));
+    for (commands, read) in [
+        (
+            &[
+                "check lab.pcap --report json=",
+                "diff lab.pcap lab.pcap --report json=",
+                "show lab.pcap --output=",
+            ][..],
+            &files[..],
+        ),
+        (&["synth outer.puml --output="], &files[..4]),
+    ] {
+        for command in commands {
+            for (name, text) in read {
+                desk.run(&format!("{command}{name}"))
+                    .expect(2, "also reads or writes it");
+                assert_eq!(desk.read(name), *text);
+            }
+        }
+    }
+    desk.run("check lab.pcap --save-nodes nodes.toml");
+    assert!(desk.read("nodes.toml").contains("10.0.0.2"));
+}
+
+#[test]
+fn a_file_named_like_a_built_in_flow_is_no_input() {
+    for flow in ["", "--flow basic-call"] {
+        let desk = Desk::with(FLOW, GOOD).file("basic-call.puml", "");
+        desk.run(&format!(
+            "check lab.pcap {flow} --report json=basic-call.puml"
+        ));
+        assert!(desk.read("basic-call.puml").contains("verdict"));
+    }
+}
+
+#[test]
 fn a_closed_pipe_does_not_change_the_exit_code() {
     let desk = Desk::new().file("lab.pcap", lab::capture(&vec![no_prack(); 40]));
     let mut child = desk

@@ -1,0 +1,43 @@
+//! Shows how much of the captures has been read.
+
+use std::io::IsTerminal;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// A run shorter than this shows no progress.
+const QUIET_START: Duration = Duration::from_millis(500);
+
+/// Is told the bytes read so far, and the total if that is known.
+type Progress = Box<dyn Fn(u64, Option<u64>) + Sync>;
+
+/// For a command that prints while it reads, whose lines a bar would break up.
+pub fn none() -> Progress {
+    Box::new(|_, _| {})
+}
+
+/// A bar on a terminal, which goes when this is dropped.
+pub fn bar() -> Progress {
+    if !std::io::stderr().is_terminal() {
+        return none();
+    }
+    let (started, bar) = (Instant::now(), OnceLock::new());
+    Box::new(move |read, total| {
+        if started.elapsed() > QUIET_START {
+            bar.get_or_init(|| new_bar(total)).set_position(read);
+        }
+    })
+}
+
+fn new_bar(total: Option<u64>) -> ProgressBar {
+    let template = match total {
+        Some(_) => "reading {wide_bar} {bytes} of {total_bytes}, {eta} left",
+        None => "reading: {bytes}",
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(total.unwrap_or(u64::MAX))
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear)
+}
