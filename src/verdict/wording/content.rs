@@ -1,0 +1,80 @@
+//! Words for a message that fails its checks, or carries a failure code.
+
+use super::Wording;
+use crate::align::Culprit;
+use crate::flow::Check;
+use crate::report::model::{Deviation, Kind};
+use crate::trace::EventId;
+
+/// The places where an answer can have a failure code.
+const CODE_FIELDS: [&str; 3] = ["Result-Code", "Experimental-Result-Code", "Cause"];
+
+/// A check that does not hold, after the index of what the message had among the record's values.
+pub type Breach<'a> = (usize, &'a Check);
+
+/// `with failure code 5001 and without "Sos URN"`
+fn objections(code: Option<u32>, breaches: &[Breach]) -> String {
+    let listed = |directives: bool, lead: &str, quote: char| {
+        let texts: Vec<_> = breaches
+            .iter()
+            .filter(|(_, check)| check.is_directive == directives)
+            .map(|(_, check)| format!("{quote}{}{quote}", check.text))
+            .collect();
+        (!texts.is_empty()).then(|| format!("{lead} {}", texts.join(" and ")))
+    };
+    let all = [
+        code.map(|code| format!("with failure code {code}")),
+        listed(false, "without", '"'),
+        listed(true, "that fails", '`'),
+    ];
+    Vec::from_iter(all.into_iter().flatten()).join(" and ")
+}
+
+impl Wording<'_> {
+    pub(super) fn content(&self, visit: usize, event: EventId, culprit: Culprit) -> Deviation {
+        let step = self.of_step(Kind::Content, visit, Some(culprit));
+        let sender = self.sender(visit, culprit);
+        let act = format!("{sender} sent {} to {}", step.message, step.to);
+        let breaches: Vec<_> = self.account.breaches(visit).collect();
+        let code = self.account.undrawn_failure(visit);
+        let deviation = self.with_breaches(step, &act, code, &breaches);
+        self.mark(deviation, self.site(visit), "does not hold in", Some(event))
+    }
+
+    /// Says what is wrong with a message. `act` is the start of the sentence, such as "UE sent INVITE to P-CSCF".
+    pub(super) fn with_breaches(
+        &self,
+        deviation: Deviation,
+        act: &str,
+        code: Option<u32>,
+        breaches: &[Breach],
+    ) -> Deviation {
+        let checks = || breaches.iter().map(|(_, check)| check);
+        let mut expected = Vec::from_iter(code.map(|_| "a success code".to_owned()));
+        expected.extend(checks().map(|check| check.expected()));
+        let mut seen = Vec::from_iter(code.map(|code| format!("code {code}")));
+        let values = &self.record.values;
+        seen.extend(
+            breaches
+                .iter()
+                .filter_map(|(value, _)| values.get(*value).cloned()),
+        );
+        let mut fields: Vec<_> = checks()
+            .flat_map(|check| &check.any_of)
+            .map(|condition| condition.field.to_string())
+            .collect();
+        fields.dedup();
+        if code.is_some() {
+            fields.extend(CODE_FIELDS.map(String::from));
+        }
+        Deviation {
+            text: format!("{act} {}", objections(code, breaches)),
+            expected: expected.join("; "),
+            seen: seen.join("; "),
+            code,
+            checks: checks().map(|check| check.text.clone()).collect(),
+            fields,
+            ..deviation
+        }
+    }
+}
