@@ -19,7 +19,14 @@ struct Sightings {
     addresses: BTreeMap<Address, bool>,
     /// Prefixes that cover the inferred addresses which there was no room for, one for each IP version.
     crowd: Vec<IpNet>,
+    /// How many addresses flawless calls have shown for it.
     learnt: usize,
+}
+
+impl Sightings {
+    fn has_address(&self, ip: IpAddr) -> bool {
+        self.addresses.keys().any(|own| own.endpoint.ip() == ip)
+    }
 }
 
 #[derive(Default)]
@@ -42,7 +49,7 @@ impl Directory {
         }
     }
 
-    /// Returns whether that is news.
+    /// Notes that a flawless call had the role at this address, and returns whether that is news.
     pub fn learn(&mut self, node: NodeId, address: &Address) -> bool {
         let sightings = self.roles.entry(node).or_default();
         let is_news = sightings.learnt < MAX_ADDRESSES
@@ -67,10 +74,7 @@ impl Directory {
 
     pub fn is_on(&self, node: NodeId, ip: IpAddr) -> bool {
         let is_there = |seen: &Sightings| {
-            seen.addresses
-                .keys()
-                .any(|address| address.endpoint.ip() == ip)
-                || seen.crowd.iter().any(|prefix| prefix.contains(&ip))
+            seen.has_address(ip) || seen.crowd.iter().any(|prefix| prefix.contains(&ip))
         };
         self.roles.get(&node).is_some_and(is_there)
     }
@@ -93,52 +97,44 @@ impl Directory {
     /// The inferred roles, with entries that tell them apart.
     pub fn inferred(&self, nodes: &Nodes) -> BTreeMap<String, Vec<String>> {
         let describe = |(&node, seen): (&NodeId, &Sightings)| {
-            let own = seen
-                .addresses
-                .iter()
-                .filter(|(_, is_inferred)| **is_inferred)
-                .map(|(address, _)| address);
-            let mut entries = BTreeSet::new();
-            let mut crowd = seen.crowd.clone();
-            for address in own {
-                let ip = address.endpoint.ip();
-                let is_shared = self.roles.iter().any(|(&other, theirs)| {
-                    other != node
-                        && theirs
-                            .addresses
-                            .keys()
-                            .any(|address| address.endpoint.ip() == ip)
-                });
-                let by_name = address
-                    .origin_host
-                    .clone()
-                    .map(Entry::OriginHost)
-                    .or(address.point_code.map(Entry::PointCode));
-                let entry = match by_name {
-                    Some(entry) if is_shared || ip.is_unspecified() => entry,
-                    _ if is_shared && address.protocol == Protocol::Sip => {
-                        Entry::Endpoint(address.endpoint)
-                    }
-                    _ => Entry::Address(ip),
-                };
-                if seen.crowd.is_empty() {
-                    entries.insert(entry);
-                } else {
-                    widen(&mut crowd, ip);
-                }
-            }
-            entries.extend(crowd.into_iter().map(Entry::Prefix));
-            (!entries.is_empty()).then(|| {
-                (
-                    nodes.name(node).to_owned(),
-                    entries.iter().map(Entry::to_string).collect(),
-                )
-            })
+            let entries = self.entries(node, seen);
+            let texts: Vec<_> = entries.iter().map(Entry::to_string).collect();
+            (!texts.is_empty()).then(|| (nodes.name(node).to_owned(), texts))
         };
         self.roles.iter().filter_map(describe).collect()
     }
+
+    fn entries(&self, node: NodeId, seen: &Sightings) -> BTreeSet<Entry> {
+        let inferred = seen
+            .addresses
+            .iter()
+            .filter(|(_, is_inferred)| **is_inferred)
+            .map(|(address, _)| address);
+        if seen.crowd.is_empty() {
+            return inferred.map(|address| self.entry(node, address)).collect();
+        }
+        let mut crowd = seen.crowd.clone();
+        inferred.for_each(|address| widen(&mut crowd, address.endpoint.ip()));
+        crowd.into_iter().map(Entry::Prefix).collect()
+    }
+
+    /// The IP address, or something more exact where another role has that too or there is none.
+    fn entry(&self, node: NodeId, address: &Address) -> Entry {
+        let ip = address.endpoint.ip();
+        let mut roles = self.roles.iter();
+        let is_shared = roles.any(|(&other, seen)| other != node && seen.has_address(ip));
+        let origin_host = address.origin_host.clone().map(Entry::OriginHost);
+        match origin_host.or(address.point_code.map(Entry::PointCode)) {
+            Some(entry) if is_shared || ip.is_unspecified() => entry,
+            _ if is_shared && address.protocol == Protocol::Sip => {
+                Entry::Endpoint(address.endpoint)
+            }
+            _ => Entry::Address(ip),
+        }
+    }
 }
 
+/// Makes the prefix of the address's IP version cover it.
 fn widen(prefixes: &mut Vec<IpNet>, ip: IpAddr) {
     match prefixes
         .iter_mut()

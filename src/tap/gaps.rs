@@ -18,6 +18,7 @@ pub enum GapKind {
     Loss(LossKind),
     /// A request that belongs to no call, and so may be this one's.
     Unjoined(Name),
+    /// Messages that fit two calls equally, and so joined neither.
     Ambiguous,
     /// A circuit that is being set up, but whose IAM was not captured.
     WithoutIam,
@@ -68,6 +69,7 @@ pub struct Gaps {
     gaps: Vec<Gap>,
     /// The latest gap of each kind on each hop, since they were last sorted.
     latest: FxHashMap<(GapKind, [SocketAddr; 2]), usize>,
+    /// What is left of the gaps that there was no room for: the first one's kind, and the span of them all.
     everywhere: Option<(GapKind, Timestamp, Timestamp)>,
 }
 

@@ -28,6 +28,7 @@ pub struct Tap {
     pub directory: Directory,
     /// The times of the first and last frames.
     span: (Timestamp, Timestamp),
+    /// The pairs of nodes with traffic between them, the lower first.
     heard: FxHashSet<(NodeId, NodeId)>,
     /// Endpoints that talked, whose nodes are known only later.
     conversations: FxHashSet<[SocketAddr; 2]>,

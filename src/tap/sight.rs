@@ -52,6 +52,7 @@ pub enum Wait {
     AfterLastMessage(i64),
 }
 
+/// What the rest of the call suggests about it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Sign {
     None,
@@ -81,14 +82,19 @@ pub enum Sight {
     No(Blindness),
 }
 
+/// Why it would not have. Where several reasons hold, the first of these is given.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Blindness {
+    /// Neither the nodes file nor any call shows where this role is.
     NoNode(NodeId),
     Gap(GapKind),
+    /// The capture has no traffic between the two ends.
     SilentHop,
+    /// A later message shows that it was sent.
     Lost,
     CaptureBegins,
     CaptureEnds,
+    /// It may be in a leg that could not be joined to the call.
     UnjoinedLeg,
 }
 
@@ -127,6 +133,7 @@ impl Absence {
 
 impl Tap {
     pub fn sight(&self, absence: &Absence, timeline: &Timeline, nodes: &Nodes) -> Sight {
+        // A peer that keeps asking, or an error from the network, shows that it never came, whatever the tap lost.
         let is_proven = absence
             .prompt
             .is_some_and(|prompt| timeline.is_insistent(prompt))
@@ -173,6 +180,7 @@ impl Tap {
         }
     }
 
+    /// A gap on the message's hop, or on the part of that hop to or from a relay, at the time when it was due.
     fn gap(&self, absence: &Absence, timeline: &Timeline, nodes: &Nodes) -> Option<GapKind> {
         let has = |parties: &[PartyId], endpoint: SocketAddr| {
             parties
@@ -195,7 +203,7 @@ impl Tap {
             nodes.is_transparent_at(endpoint.ip()) || has(&absence.relays, endpoint)
         };
         let [sender, receiver] = &absence.ends;
-        let runs = |from, to| {
+        let is_on_way = |from, to| {
             is_at(sender, from) && (is_at(receiver, to) || is_relay(to))
                 || is_relay(from) && is_at(receiver, to)
         };
@@ -209,7 +217,7 @@ impl Tap {
         };
         let (since, until) = absence.window(timeline);
         self.gaps.find(since, until, could_hide, |[one, other]| {
-            runs(one, other) || runs(other, one)
+            is_on_way(one, other) || is_on_way(other, one)
         })
     }
 
