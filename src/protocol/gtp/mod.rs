@@ -1,6 +1,7 @@
 //! The bearer procedures of GTPv2-C (3GPP TS 29.274 clauses 5, 7.2 and 8).
 
 pub(super) mod name;
+mod template;
 
 use std::borrow::Cow;
 use std::net::{IpAddr, SocketAddr};
@@ -15,13 +16,23 @@ use super::{
 use crate::capture::{be16, be32};
 
 const HEADER_LEN: usize = 12;
+const TEID_AT: usize = 4;
+/// It takes three bytes.
+const SEQUENCE_AT: usize = 8;
+/// A type, two bytes of length and an instance.
+const ELEMENT_HEADER: usize = 4;
+
+// The types of information elements (table 8.1-1).
 pub const CAUSE: u8 = 2;
 pub const BEARER_QOS: u8 = 80;
 pub const BEARER_TFT: u8 = 84;
 pub const TUNNEL_END: u8 = 87;
 pub const BEARER_CONTEXT: u8 = 93;
+
 /// Table 8.4-1: lower causes are requests and acceptances.
 const FIRST_REJECTION: u8 = 64;
+/// A flag of a tunnel's end.
+const HAS_IPV4: u8 = 0x80;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Gtp(Box<[u8]>);
@@ -29,9 +40,10 @@ pub struct Gtp(Box<[u8]>);
 /// Information elements, as type and value.
 fn elements(mut rest: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     std::iter::from_fn(move || {
-        let (element, later) = rest.split_at_checked(4 + usize::from(be16(rest, 1)?))?;
+        let (element, later) =
+            rest.split_at_checked(ELEMENT_HEADER + usize::from(be16(rest, 1)?))?;
         rest = later;
-        Some((element[0], &element[4..]))
+        Some((element[0], &element[ELEMENT_HEADER..]))
     })
 }
 
@@ -45,13 +57,11 @@ impl Gtp {
             return Ok(None);
         };
         let body = bytes.get(HEADER_LEN..).ok_or(Malformed)?;
-        if elements(body)
-            .map(|(_, value)| 4 + value.len())
-            .sum::<usize>()
-            != body.len()
-        {
+        let lengths = elements(body).map(|(_, value)| ELEMENT_HEADER + value.len());
+        if lengths.sum::<usize>() != body.len() {
             return Err(Malformed);
         }
+        // The type of each response is one more than that of its request.
         let request = kind % 2 == CREATE_BEARER % 2;
         Ok(Some((
             Name::Gtp {
@@ -63,11 +73,11 @@ impl Gtp {
     }
 
     fn teid(&self) -> u32 {
-        be32(&self.0, 4).unwrap_or_default()
+        be32(&self.0, TEID_AT).unwrap_or_default()
     }
 
     fn sequence(&self) -> u32 {
-        be32(&self.0, 8).unwrap_or_default() >> 8
+        be32(&self.0, SEQUENCE_AT).unwrap_or_default() >> 8
     }
 
     /// The elements of one type, at the top level or in a bearer context.
@@ -90,6 +100,7 @@ impl Gtp {
         };
         self.find(element).filter_map(move |value| match field {
             BearerField::Cause => value.first().copied(),
+            // Clause 8.15: the priority level lies between the flags of pre-emption.
             BearerField::Arp => value.first().map(|flags| flags >> 2 & 0xf),
             BearerField::Qci => value.get(1).copied(),
         })
@@ -98,42 +109,19 @@ impl Gtp {
     /// The address and identifier of each tunnel for its bearers' packets (clause 8.22).
     fn tunnel_ends(&self) -> impl Iterator<Item = (IpAddr, u32)> {
         self.find(TUNNEL_END).filter_map(|value| {
-            let address = value.get(5..)?;
-            let has_ipv4 = value[0] & 0x80 != 0;
-            let address = if has_ipv4 {
+            let (&flags, rest) = value.split_first()?;
+            let (&id, address) = rest.split_first_chunk()?;
+            let address = if flags & HAS_IPV4 != 0 {
                 IpAddr::from(*address.first_chunk::<4>()?)
             } else {
                 IpAddr::from(*address.first_chunk::<16>()?)
             };
-            Some((address, be32(value, 1)?))
+            Some((address, u32::from_be_bytes(id)))
         })
     }
 
-    /// The ends that its packet filters name with both address and port (3GPP TS 24.008 clause 10.5.6.12).
-    fn filter_endpoints(&self) -> Vec<SocketAddr> {
-        let mut found = Vec::new();
-        for template in self.find(BEARER_TFT) {
-            // Only "create", "add" and "replace" carry whole filters.
-            let [operation @ (0x20..=0x3f | 0x60..=0x9f), filters @ ..] = template else {
-                continue;
-            };
-            let mut rest = filters;
-            for _ in 0..operation & 0xf {
-                let [_, _, length, more @ ..] = rest else {
-                    break;
-                };
-                let Some((components, later)) = more.split_at_checked(usize::from(*length)) else {
-                    break;
-                };
-                found.extend(
-                    filter_ends(components)
-                        .into_iter()
-                        .filter_map(|(ip, port)| Some(SocketAddr::new(ip?, port?))),
-                );
-                rest = later;
-            }
-        }
-        found
+    fn filter_endpoints(&self) -> impl Iterator<Item = SocketAddr> {
+        self.find(BEARER_TFT).flat_map(template::endpoints)
     }
 }
 
@@ -159,7 +147,7 @@ impl Signalling for Gtp {
             return Clues::default();
         }
         let tunnel = Key::new(JoinKey::Tunnel, (message.dst.ip(), self.teid()));
-        let ends = self.filter_endpoints().into_iter();
+        let ends = self.filter_endpoints();
         let mut seeks: Vec<_> = ends.map(|end| Key::new(JoinKey::Media, end)).collect();
         if seeks.is_empty() {
             seeks.push(tunnel);
@@ -211,7 +199,7 @@ impl Signalling for Gtp {
         for (field, label) in BearerField::ALL {
             lines.extend(self.numbers(field).map(|value| format!("{label}: {value}")));
         }
-        let ends = self.filter_endpoints().into_iter();
+        let ends = self.filter_endpoints();
         lines.extend(ends.map(|end| format!("Packet filter end: {end}")));
         lines
     }
@@ -226,34 +214,4 @@ impl Signalling for Gtp {
     fn bytes(&self) -> &[u8] {
         &self.0
     }
-}
-
-/// The remote end, then the local one.
-fn filter_ends(mut components: &[u8]) -> [(Option<IpAddr>, Option<u16>); 2] {
-    let [mut remote, mut local] = [(None, None); 2];
-    while let [kind, rest @ ..] = components {
-        let v4 = rest.first_chunk::<4>().copied().map(IpAddr::from);
-        let v6 = rest.first_chunk::<16>().copied().map(IpAddr::from);
-        match kind {
-            0x10 => remote.0 = v4,
-            0x11 => local.0 = v4,
-            0x20 | 0x21 => remote.0 = v6,
-            0x23 => local.0 = v6,
-            0x40 | 0x41 => local.1 = be16(rest, 0),
-            0x50 | 0x51 => remote.1 = be16(rest, 0),
-            _ => {}
-        }
-        let length = match kind {
-            0x30 => 1,
-            0x40 | 0x50 | 0x70 => 2,
-            0x80 => 3,
-            0x41 | 0x51 | 0x60 => 4,
-            0x10 | 0x11 => 8,
-            0x21 | 0x23 => 17,
-            0x20 => 32,
-            _ => break,
-        };
-        components = rest.get(length..).unwrap_or_default();
-    }
-    [remote, local]
 }

@@ -1,57 +1,18 @@
-//! Follows each HTTP connection, within limits, and names the messages that it completes.
+//! Follows each HTTP connection, within limits on their number and their memory.
 
 use std::net::SocketAddr;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Http, Operation, service, version1, version2};
-use crate::capture::{self, Frame, HttpVersion, Payload, SECOND, Timestamp};
-use crate::protocol::{Name, StatusPattern};
+use super::sink::{Hop, Outcome, Sink};
+use super::{version1, version2};
+use crate::capture::{self, HttpVersion, Payload, SECOND, Timestamp};
 
-pub const MAX_HEAD: usize = 1 << 16;
-pub const MAX_BODY: usize = 1 << 20;
-/// Of the requests that await a response on one connection.
-pub const MAX_ASKED: usize = 1024;
 /// Past either of these, the connections that have been silent longest are forgotten.
 const MAX_CONNECTIONS: usize = 1 << 14;
 const MAX_WEIGHT: usize = 64 << 20;
 /// A response that only the close of its connection would end is taken as whole after this much silence.
 const LINGER: i64 = SECOND;
-
-/// Sender, then receiver.
-pub type Hop = [SocketAddr; 2];
-
-pub struct Outcome {
-    pub hop: Hop,
-    pub time: Timestamp,
-    pub frames: Vec<Frame>,
-    /// `None` if it was too long, or is incomplete.
-    pub message: Option<(Name, Http)>,
-}
-
-/// A message that is not yet whole.
-#[derive(Default)]
-pub struct Unfinished {
-    pub http: Http,
-    frames: Vec<Frame>,
-    time: Timestamp,
-    is_too_long: bool,
-}
-
-/// A request that awaits its response.
-#[derive(Clone, Copy, Default)]
-pub struct Asked {
-    pub exchange: u64,
-    pub operation: Operation,
-}
-
-/// Where a connection puts what it completes.
-pub struct Sink<'a> {
-    /// From the lower endpoint.
-    hop: Hop,
-    exchanges: &'a mut u64,
-    outcomes: &'a mut Vec<Outcome>,
-}
 
 enum Connection {
     One(version1::Connection),
@@ -67,90 +28,6 @@ pub struct Connections {
     weight: usize,
     exchanges: u64,
     pub outcomes: Vec<Outcome>,
-}
-
-impl Unfinished {
-    /// Notes a segment that holds some of it.
-    pub fn touch(&mut self, payload: &Payload) {
-        self.time = payload.time;
-        if !self.is_too_long && self.frames.last() != payload.frames.last() {
-            self.frames.extend(payload.frames);
-        }
-    }
-
-    pub fn add(&mut self, bytes: &[u8]) {
-        self.is_too_long |= self.http.body.len() + bytes.len() > MAX_BODY;
-        if self.is_too_long {
-            self.http.body = Vec::new();
-        } else {
-            self.http.body.extend_from_slice(bytes);
-        }
-    }
-
-    pub fn weight(&self) -> usize {
-        size_of::<Self>()
-            + self.http.head.len()
-            + self.http.body.len()
-            + size_of_val(&self.frames[..])
-    }
-}
-
-impl Sink<'_> {
-    pub fn new_exchange(&mut self) -> Asked {
-        *self.exchanges += 1;
-        Asked {
-            exchange: *self.exchanges,
-            ..Asked::default()
-        }
-    }
-
-    /// `side` is 0 for the lower endpoint. Returns the request, with what it has turned out to be.
-    pub fn request(&mut self, side: usize, request: Unfinished, asked: Asked) -> Asked {
-        let operation = service::operation(&request.http);
-        self.put(side, request, Some((Name::HttpRequest(operation), asked)));
-        Asked { operation, ..asked }
-    }
-
-    pub fn response(&mut self, side: usize, mut response: Unfinished, asked: Option<Asked>) {
-        let asked = asked.unwrap_or_else(|| self.new_exchange());
-        let http = &mut response.http;
-        if http.status().is_none()
-            && let Some(status) = service::evident_status(http)
-        {
-            http.head = http.head.replacen(super::UNKNOWN, &status.to_string(), 1);
-        }
-        let name = http
-            .status()
-            .map(|status| Name::HttpResponse(StatusPattern::exact(status), asked.operation));
-        self.put(side, response, name.map(|name| (name, asked)));
-    }
-
-    pub fn abandon(&mut self, side: usize, message: Unfinished) {
-        self.put(side, message, None);
-    }
-
-    fn put(&mut self, side: usize, message: Unfinished, name: Option<(Name, Asked)>) {
-        let Unfinished {
-            http,
-            frames,
-            time,
-            is_too_long,
-        } = message;
-        self.outcomes.push(Outcome {
-            hop: [self.hop[side], self.hop[1 - side]],
-            time,
-            frames,
-            message: name.filter(|_| !is_too_long).map(|(name, asked)| {
-                (
-                    name,
-                    Http {
-                        exchange: asked.exchange,
-                        ..http
-                    },
-                )
-            }),
-        });
-    }
 }
 
 impl Connection {
@@ -219,7 +96,10 @@ impl Connections {
     /// Whether a hole of so many bytes from `src` hides nothing.
     pub fn can_spare(&self, src: SocketAddr, dst: SocketAddr, bytes: Option<u32>) -> bool {
         let (hop, side) = oriented(src, dst);
-        matches!(self.all.get(&hop).map(|(_, own)| &**own), Some(Connection::Two(own)) if own.can_spare(side, bytes))
+        match self.all.get(&hop).map(|(_, own)| &**own) {
+            Some(Connection::Two(own)) => own.can_spare(side, bytes),
+            _ => false,
+        }
     }
 
     /// The capture lacks some bytes from `src`.
@@ -255,11 +135,7 @@ impl Connections {
             self.weight -= connection.weight();
             change(
                 connection,
-                &mut Sink {
-                    hop,
-                    exchanges: &mut self.exchanges,
-                    outcomes: &mut self.outcomes,
-                },
+                &mut Sink::new(hop, &mut self.exchanges, &mut self.outcomes),
             );
             self.weight += connection.weight();
         }
@@ -275,6 +151,7 @@ impl Connections {
             .map_or(0, |(_, connection)| connection.weight());
     }
 
+    /// The one that has been silent longest comes first.
     fn by_silence(&self) -> Vec<Hop> {
         let mut hops: Vec<_> = self
             .all

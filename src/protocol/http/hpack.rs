@@ -8,12 +8,18 @@ use std::rc::Rc;
 
 use httlib_huffman::DecoderSpeed;
 
+use super::lossy_text;
 use crate::protocol::dictionary::HPACK_STATIC;
 
 /// Sixteen times the usual size. Keeping more than the sender does is harmless, since it never refers to those.
 const MAX_SIZE: usize = 1 << 16;
 /// Clause 4.1.
 const ENTRY_OVERHEAD: usize = 32;
+
+// Clause 6: the highest bit that is set in a field's first byte says what it is, and the bits below start a number.
+const INDEXED: u8 = 0x80;
+const LITERAL_ADDED: u8 = 0x40;
+const SIZE_UPDATE: u8 = 0x20;
 
 #[derive(Default)]
 pub struct Table {
@@ -22,7 +28,7 @@ pub struct Table {
     size: usize,
 }
 
-/// Clause 5.1.
+/// Clause 5.1. It starts in the low `bits` of the first byte, and may go on in groups of seven.
 fn integer(bytes: &mut &[u8], bits: u32) -> Option<usize> {
     let most = (1 << bits) - 1;
     let mut value = usize::from(*bytes.split_off_first()?) & most;
@@ -39,7 +45,7 @@ fn integer(bytes: &mut &[u8], bits: u32) -> Option<usize> {
     None
 }
 
-/// Clause 5.2. A line break would start a header of its own.
+/// Clause 5.2. Line breaks are dropped, since each would start a header of its own.
 fn string(bytes: &mut &[u8]) -> Option<String> {
     let is_coded = bytes.first()? & 0x80 != 0;
     let length = integer(bytes, 7)?;
@@ -50,10 +56,7 @@ fn string(bytes: &mut &[u8]) -> Option<String> {
         plain.extend_from_slice(written);
     }
     plain.retain(|byte| !matches!(byte, b'\r' | b'\n'));
-    Some(
-        String::from_utf8(plain)
-            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()),
-    )
+    Some(lossy_text(plain))
 }
 
 fn size((name, value): &(Option<Rc<str>>, String)) -> usize {
@@ -81,14 +84,14 @@ impl Table {
     pub fn decode(&mut self, mut block: &[u8], visit: &mut dyn FnMut(&str, &str)) -> Option<()> {
         while let Some(&first) = block.first() {
             match first {
-                0x80.. => self
+                INDEXED.. => self
                     .entry(integer(&mut block, 7)?)
                     .into_iter()
                     .for_each(|(name, value)| visit(name, value)),
                 // The sender changes the size of its table.
-                0x20..0x40 => _ = integer(&mut block, 5)?,
+                SIZE_UPDATE..LITERAL_ADDED => _ = integer(&mut block, 5)?,
                 _ => {
-                    let is_added = first >= 0x40;
+                    let is_added = first >= LITERAL_ADDED;
                     let name = match integer(&mut block, if is_added { 6 } else { 4 })? {
                         0 => Some(string(&mut block)?.into()),
                         index => self.entry(index).map(|(name, _)| Rc::from(name)),

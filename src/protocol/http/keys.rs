@@ -20,7 +20,7 @@ pub fn clues(http: &Http, message: &Message) -> Clues {
             ..Clues::default()
         },
         Some(service) if service.is_policy() => of_policy(http, service),
-        service => of_errand(http, message, service),
+        service => of_query(http, message, service),
     }
 }
 
@@ -125,7 +125,7 @@ fn of_policy(request: &Http, service: Service) -> Clues {
 }
 
 /// A query or a log event, which a node sends while it handles an emergency call.
-fn of_errand(request: &Http, message: &Message, service: Option<Service>) -> Clues {
+fn of_query(request: &Http, message: &Message, service: Option<Service>) -> Clues {
     let mut seeks: Vec<_> = [request.head.as_bytes(), request.content()]
         .into_iter()
         .flat_map(emergency_call_ids)

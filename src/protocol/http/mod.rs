@@ -5,6 +5,7 @@ mod hpack;
 mod keys;
 pub(super) mod name;
 mod service;
+mod sink;
 #[cfg(test)]
 mod tests;
 mod version1;
@@ -15,8 +16,9 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use connections::{Connections, Outcome};
+pub(super) use connections::Connections;
 pub use name::{Operation, Service, Verb};
+pub(super) use sink::Outcome;
 
 use super::headers::{self, Headers};
 use super::{
@@ -37,8 +39,14 @@ pub struct Http {
     exchange: u64,
 }
 
-/// Stands for a method or a path that HPACK has left out.
+/// Stands for a method, a path or a status that HPACK has left out.
 const UNKNOWN: &str = "?";
+
+/// Keeps the allocation, unless some bytes have to be replaced.
+fn lossy_text(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes)
+        .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
+}
 
 impl Http {
     fn first_words(&self) -> impl Iterator<Item = &str> {

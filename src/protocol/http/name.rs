@@ -34,6 +34,7 @@ pub enum Verb {
     Trace,
 }
 
+/// Those of one interface stay together, since [`Self::is_policy`] and [`Self::is_on_n5`] go by their order.
 #[derive(
     Debug,
     Clone,

@@ -73,7 +73,7 @@ fn root(xml: &[u8]) -> Option<&[u8]> {
     name.rsplit(|&byte| byte == b':').next()
 }
 
-/// The status of a response whose own HPACK has left out, where the rest of it shows that.
+/// For a response whose status HPACK has left out: the status that its body or its headers show.
 pub fn evident_status(response: &Http) -> Option<u16> {
     let problem = serde_json::from_slice::<serde_json::Value>(response.content()).ok();
     // 3GPP TS 29.571 clause 5.2.4.1. A redirection has a location too, and no document but that of its cause.

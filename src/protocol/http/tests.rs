@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::net::SocketAddr;
 
-use super::connections::{MAX_BODY, MAX_HEAD};
+use super::sink::{MAX_BODY, MAX_HEAD};
 use super::*;
 use crate::capture::{Frame, HTTP2_PREFACE, Payload, Timestamp, Transport, Wire};
 

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use memchr::memchr;
 
-use super::Http;
-use super::connections::{Asked, MAX_ASKED, MAX_HEAD, Sink, Unfinished};
+use super::sink::{Asked, MAX_ASKED, MAX_HEAD, Sink, Unfinished};
+use super::{Http, lossy_text};
 use crate::capture::{self, HttpVersion, Payload};
 use crate::protocol::grammar::items;
 
@@ -63,6 +63,7 @@ impl Connection {
         self.directions[side].expecting == Expecting::Close
     }
 
+    /// Uses bytes from the front of `rest`, as far as the end of what is expected.
     fn step(&mut self, side: usize, rest: &mut &[u8], payload: &Payload, sink: &mut Sink) {
         let own = &mut self.directions[side];
         if own.message.is_none() {
@@ -112,8 +113,7 @@ impl Connection {
         if end.is_none() || own.expecting == Expecting::Head && !is_head_whole {
             return Some(own.expecting);
         }
-        let text = String::from_utf8(std::mem::take(&mut own.text))
-            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+        let text = lossy_text(std::mem::take(&mut own.text));
         match (
             own.expecting,
             text.split(';').next().unwrap_or_default().trim(),
@@ -130,6 +130,7 @@ impl Connection {
         }
     }
 
+    /// Takes a whole head. `None` if the message has no body.
     fn begin(&mut self, side: usize, head: String, sink: &mut Sink) -> Option<Expecting> {
         if capture::http_version(head.as_bytes()) != Some(HttpVersion::One) {
             return Some(Expecting::Start);
@@ -180,6 +181,7 @@ impl Connection {
                     *asked = request;
                 }
             }
+            // An interim response leaves its request open. After a 101, no other will come.
             Some(100 | 102..200) => {
                 sink.response(side, message, self.asked.front().map(|(asked, _)| *asked))
             }
@@ -191,6 +193,7 @@ impl Connection {
         }
     }
 
+    /// Takes as whole any response that only the close of the connection would end.
     pub fn end_unbounded(&mut self, sink: &mut Sink) {
         for side in 0..2 {
             if self.directions[side].expecting == Expecting::Close {

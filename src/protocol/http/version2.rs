@@ -4,9 +4,13 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use super::UNKNOWN;
-use super::connections::{Asked, MAX_ASKED, MAX_BODY, MAX_HEAD, Sink, Unfinished};
 use super::hpack::Table;
+use super::sink::{Asked, MAX_ASKED, MAX_BODY, MAX_HEAD, Sink, Unfinished};
 use crate::capture::{self, Frame, HTTP2_PREFACE, Http2Frame, Payload};
+
+// What stands before the header block of a HEADERS frame with a priority, and of a PUSH_PROMISE.
+const PRIORITY_LENGTH: usize = 5;
+const PROMISED_STREAM_LENGTH: usize = 4;
 
 #[derive(Default)]
 struct Direction {
@@ -26,6 +30,7 @@ struct Direction {
 pub struct Connection {
     directions: [Direction; 2],
     asked: BTreeMap<u32, Asked>,
+    /// The side that sends the requests, once that is known.
     client: Option<usize>,
 }
 
@@ -37,8 +42,8 @@ fn content(frame: Http2Frame, body: &[u8]) -> Option<&[u8]> {
         _ => (*body.first()?, &body[1..]),
     };
     let skipped = match frame.kind {
-        Http2Frame::HEADERS if frame.flags & Http2Frame::PRIORITY != 0 => 5,
-        Http2Frame::PUSH_PROMISE => 4,
+        Http2Frame::HEADERS if frame.flags & Http2Frame::PRIORITY != 0 => PRIORITY_LENGTH,
+        Http2Frame::PUSH_PROMISE => PROMISED_STREAM_LENGTH,
         _ => 0,
     };
     body.get(skipped..body.len().checked_sub(padding.into())?)
@@ -108,6 +113,7 @@ impl Connection {
             {
                 return self.end(side, sink);
             }
+            // The next frame starts in this segment, so the earlier ones have no part in it.
             frames.drain(..frames.len() - payload.frames.len());
             rest = after;
         }
@@ -124,15 +130,13 @@ impl Connection {
         bytes == Some(Http2Frame::HEADER as u32) && own.partial.0.is_empty() && own.block.is_none()
     }
 
-    /// The server may have spoken first, and then has said nothing that counts.
+    /// Starts afresh at a preface. The server may have sent its SETTINGS already, so a frame that it has begun is kept.
     fn restart(&mut self, client: usize, sink: &mut Sink) {
         for side in 0..2 {
             let partial = std::mem::take(&mut self.directions[side].partial);
             self.end(side, sink);
-            (
-                self.directions[side].is_in_step,
-                self.directions[side].partial,
-            ) = (true, partial);
+            self.directions[side].is_in_step = true;
+            self.directions[side].partial = partial;
         }
         (self.asked, self.client) = (BTreeMap::new(), Some(client));
     }
@@ -177,11 +181,7 @@ impl Connection {
                 let earlier = self.directions[side].take(first.stream);
                 (
                     first,
-                    earlier.unwrap_or_else(|| {
-                        let mut message = Unfinished::default();
-                        message.http.head = head;
-                        message
-                    }),
+                    earlier.unwrap_or_else(|| Unfinished::with_head(head)),
                 )
             }
             Http2Frame::RESET_STREAM => {
@@ -194,6 +194,7 @@ impl Connection {
         Some(())
     }
 
+    /// Passes a message on if this frame ends it, and otherwise keeps it for the next.
     fn go_on(
         &mut self,
         side: usize,

@@ -21,7 +21,7 @@ pub const TO_SET_UP: u32 = 17;
 pub const TO_MODIFY: u32 = 36;
 /// One that failed, or one that is to be released.
 pub const WITH_CAUSE: u32 = 35;
-/// The lists of E-RABs.
+/// The lists of E-RABs: to be set up, modified or released, and those that were or that failed.
 const LISTS: [u32; 9] = [16, 28, 29, 30, 31, 32, 33, 34, 69];
 /// For each group of causes, how many its first version had.
 pub const CAUSES: [u32; 5] = [36, 2, 4, 7, 6];
@@ -32,8 +32,8 @@ pub const CAUSE_GROUP: u32 = 100;
 pub struct S1ap {
     is_request: bool,
     procedure: u8,
-    /// The UE's identifiers at the MME and at the eNB.
-    ue: [u32; 2],
+    mme_ue_id: u32,
+    enb_ue_id: u32,
     bearers: Vec<Bearer>,
 }
 
@@ -52,6 +52,12 @@ pub fn cause_bits(count: u32) -> usize {
     count.next_power_of_two().trailing_zeros() as usize
 }
 
+fn ue_id(reader: &mut Reader) -> Option<u32> {
+    let length = reader.bits(2)? + 1;
+    reader.number(length as usize)
+}
+
+/// Clause 9.2.1.3. A value that a later version added is flagged, and counted from the end of the first version's.
 fn cause(reader: &mut Reader) -> Option<u32> {
     let group = reader.bits(4)?;
     let count = *CAUSES.get(group as usize)?;
@@ -90,10 +96,11 @@ impl Bearer {
         self.qci = Some(reader.number(1)?);
         let [_, is_priority_extended] = [reader.flag()?, reader.flag()?];
         self.priority = Some(reader.bits(4)?);
-        reader.bits(2)?;
+        let _pre_emption = reader.bits(2)?;
         reader.skip_extensions(is_priority_extended)?;
         if is_guaranteed {
             let [_, are_rates_extended] = [reader.flag()?, reader.flag()?];
+            // The maximum and the guaranteed bit rate, each for both directions.
             for _ in 0..4 {
                 let length = reader.bits(3)? + 1;
                 reader.octets(length as usize)?;
@@ -127,9 +134,9 @@ impl S1ap {
     pub(super) fn parse(bytes: &[u8]) -> Option<(Name, Self)> {
         let mut reader = Reader::new(bytes);
         let (is_request, procedure) = (reader.number(1)? == 0, reader.number(1)? as u8);
-        reader.bits(2)?;
+        reader.skip_criticality()?;
         let mut reader = Reader::new(reader.open_type()?);
-        reader.flag()?;
+        let _has_extensions = reader.flag()?;
         let count = reader.number(2)?;
         let mut message = Self {
             is_request,
@@ -138,14 +145,16 @@ impl S1ap {
         };
         for (id, value) in reader.fields(count)? {
             let mut value = Reader::new(value);
-            if let MME_UE_ID | ENB_UE_ID = id {
-                let length = value.bits(2)? + 1;
-                message.ue[usize::from(id == ENB_UE_ID)] = value.number(length as usize)?;
-            } else if LISTS.contains(&id) {
-                let count = value.number(1)? + 1;
-                for (kind, item) in value.fields(count)? {
-                    message.bearers.push(Bearer::parse(kind, item)?);
+            match id {
+                MME_UE_ID => message.mme_ue_id = ue_id(&mut value)?,
+                ENB_UE_ID => message.enb_ue_id = ue_id(&mut value)?,
+                _ if LISTS.contains(&id) => {
+                    let count = value.number(1)? + 1;
+                    for (kind, item) in value.fields(count)? {
+                        message.bearers.push(Bearer::parse(kind, item)?);
+                    }
                 }
+                _ => {}
             }
         }
         Some((
@@ -176,7 +185,7 @@ impl Signalling for S1ap {
         format!(
             "{} for UE {}",
             message.name.request().unwrap_or(message.name),
-            self.ue[0]
+            self.mme_ue_id
         )
     }
 
@@ -188,7 +197,7 @@ impl Signalling for S1ap {
         let named = |bearer: &Bearer| {
             Key::new(
                 JoinKey::RadioBearer,
-                (message.src.ip(), self.ue[0], bearer.id),
+                (message.src.ip(), self.mme_ue_id, bearer.id),
             )
         };
         let sought = |bearer: &Bearer| {
@@ -216,7 +225,7 @@ impl Signalling for S1ap {
     fn exchange(&self) -> Option<u64> {
         Some(digest((
             self.procedure,
-            self.ue,
+            [self.mme_ue_id, self.enb_ue_id],
             self.bearers.iter().map(|bearer| bearer.id).min(),
         )))
     }
@@ -242,7 +251,7 @@ impl Signalling for S1ap {
     fn dump(&self, name: Name) -> Vec<String> {
         let mut lines = vec![format!(
             "{name}, MME UE {}, eNB UE {}",
-            self.ue[0], self.ue[1]
+            self.mme_ue_id, self.enb_ue_id
         )];
         for bearer in &self.bearers {
             lines.push(format!("E-RAB: {}", bearer.id));
@@ -261,8 +270,8 @@ impl Signalling for S1ap {
     fn listing(&self) -> (String, serde_json::Value) {
         let ids: Vec<_> = self.bearers.iter().map(|bearer| bearer.id).collect();
         (
-            format!("UE {}", self.ue[0]),
-            serde_json::json!({"mme_ue_id": self.ue[0], "enb_ue_id": self.ue[1], "e_rabs": ids}),
+            format!("UE {}", self.mme_ue_id),
+            serde_json::json!({"mme_ue_id": self.mme_ue_id, "enb_ue_id": self.enb_ue_id, "e_rabs": ids}),
         )
     }
 

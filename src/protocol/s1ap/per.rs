@@ -48,12 +48,16 @@ impl<'a> Reader<'a> {
         self.octets(length as usize)
     }
 
+    pub fn skip_criticality(&mut self) -> Option<()> {
+        self.bits(2).map(drop)
+    }
+
     /// Information elements, each with an identifier and a criticality.
     pub fn fields(&mut self, count: u32) -> Option<Vec<(u32, &'a [u8])>> {
         (0..count)
             .map(|_| {
                 let id = self.number(2)?;
-                self.bits(2)?;
+                self.skip_criticality()?;
                 Some((id, self.open_type()?))
             })
             .collect()
