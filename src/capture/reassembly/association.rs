@@ -40,6 +40,7 @@ pub struct Association {
     pub tag: u32,
     /// The tag that its INIT or INIT ACK chose for the opposite direction.
     initiate_tag: Option<u32>,
+    /// The hop under which the table keeps it.
     key: Option<Hop>,
     /// The hops that it has used: several, if an end is multi-homed.
     paths: Vec<Hop>,
@@ -53,6 +54,7 @@ pub struct Association {
     holes: BTreeMap<i64, (Timestamp, Stamp)>,
     pieces: BTreeMap<i64, Piece>,
     pieces_weight: usize,
+    /// S1AP is counted apart, since its loss can hide no other protocol's message.
     carried_signalling: bool,
     carried_s1ap: bool,
     carried_other: bool,

@@ -14,6 +14,7 @@ use crate::capture::packet::{self, Fragment, Packet, Route, UNKNOWN_REST};
 use crate::capture::{LossKind, SECOND, SkipReason, Timestamp};
 
 const MAX_PENDING: usize = 4096;
+const MAX_COMPLETED: usize = 4 * MAX_PENDING;
 const MAX_PIECES: usize = 256;
 const MAX_BYTES: usize = 16 << 20;
 /// How many copies of one packet are reassembled side by side, on one route.
@@ -87,14 +88,7 @@ impl Fragments {
         out: &mut Output<'_>,
     ) -> Option<Vec<u8>> {
         if self.pending.len() >= MAX_PENDING || self.weight > MAX_BYTES {
-            let mut stamps: Vec<_> = self
-                .pending
-                .values()
-                .map(|unfinished| unfinished.first_seen)
-                .collect();
-            let middle = stamps.len() / 2;
-            let (_, &mut median, _) = stamps.select_nth_unstable(middle);
-            self.abandon_where(out, |first_seen| first_seen <= median);
+            self.abandon_older_half(out);
         }
         let Some(key) = self.place(packet, fragment, origin.stamp, out) else {
             origin.skip(SkipReason::Copy);
@@ -127,7 +121,7 @@ impl Fragments {
         };
         self.weight -= unfinished.weight;
         origin.adopt(self.pending.remove(&key)?.origins);
-        if self.completed.len() >= MAX_PENDING * 4 {
+        if self.completed.len() >= MAX_COMPLETED {
             self.completed.clear();
         }
         self.completed.insert(key.identity, origin.stamp.time);
@@ -199,6 +193,14 @@ impl Fragments {
             .retain(|_, done| !is_overdue(done.shifted(SECOND), now));
     }
 
+    #[cold]
+    fn abandon_older_half(&mut self, out: &mut Output<'_>) {
+        let mut stamps: Vec<_> = self.pending.values().map(|own| own.first_seen).collect();
+        let middle = stamps.len() / 2;
+        let (_, &mut median, _) = stamps.select_nth_unstable(middle);
+        self.abandon_where(out, |first_seen| first_seen <= median);
+    }
+
     fn abandon_where(&mut self, out: &mut Output<'_>, is_chosen: impl Fn(Stamp) -> bool) {
         let mut chosen: Vec<_> = self
             .pending
@@ -244,15 +246,14 @@ impl Fragments {
             Err(SkipReason::CutShort | SkipReason::NotIp) if head.is_none() => {}
             Err(reason) => return unfinished.origins.iter().skip_all(reason),
         }
-        let is_own_tunnel = head.is_none() && !key.route.is_tunnel();
-        for &hop in self
-            .tunnelled
-            .get(&packet.outermost())
-            .filter(|_| is_own_tunnel)
-            .into_iter()
-            .flatten()
+        // Without its head, a packet of a tunnel does not show which hop inside it was for.
+        if head.is_none()
+            && !key.route.is_tunnel()
+            && let Some(hops) = self.tunnelled.get(&packet.outermost())
         {
-            out.loss(kind, hop, seen.time, seen);
+            for &hop in hops {
+                out.loss(kind, hop, seen.time, seen);
+            }
         }
     }
 }

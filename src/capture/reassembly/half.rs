@@ -8,8 +8,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::context::Context;
+use super::delivery::Content;
 use super::is_overdue;
-use super::stream::{Content, Context, Stream};
+use super::stream::Stream;
 use crate::capture::content::{self, Framing, MAX_MESSAGE};
 use crate::capture::origin::{Origin, Sighting, Stamp};
 use crate::capture::{LossKind, SkipReason, Timestamp};
@@ -33,6 +35,7 @@ struct Waiting {
 
 /// Positions are sequence numbers unwrapped to 64 bits.
 pub struct Half {
+    /// Where the capture joined it, and the first byte that has not been passed on.
     pub first: i64,
     pub next: i64,
     acknowledged: i64,
@@ -136,7 +139,7 @@ impl Half {
         if start <= self.next {
             self.append(start, end, bytes, origin, cx);
         } else {
-            let bytes = if cx.deliver_alone(bytes, origin) {
+            let bytes = if cx.delivery().deliver_alone(bytes, origin) {
                 Vec::new()
             } else {
                 bytes.to_vec()
@@ -186,7 +189,7 @@ impl Half {
             .iter()
             .position(|hole| hole.start <= range.start && range.end <= hole.end);
         if let Some(index) = hole
-            && cx.deliver_alone(bytes, origin)
+            && cx.delivery().deliver_alone(bytes, origin)
         {
             let hole = self.jumped.remove(index);
             self.note_jumped(hole.start..range.start);
@@ -194,7 +197,7 @@ impl Half {
             self.remember(range, origin);
         } else if range.end <= self.first && !is_overdue(self.joined_at, Some(origin.stamp.time)) {
             // Overtaken by the segment with which the capture joined the stream.
-            if cx.deliver_alone(bytes, origin) {
+            if cx.delivery().deliver_alone(bytes, origin) {
                 self.note_jumped(range.end..self.first);
                 self.first = range.start;
                 self.remember(range, origin);
@@ -241,7 +244,7 @@ impl Half {
             return origin.skip(SkipReason::Retransmission);
         }
         if let Some(fresh @ [_, ..]) = bytes.get((self.next - start) as usize..) {
-            self.stream.push(fresh, origin, cx);
+            cx.push(&mut self.stream, fresh, origin);
         }
         if start + (bytes.len() as i64) < end {
             self.interrupt(None, origin.stamp, cx);
@@ -272,7 +275,7 @@ impl Half {
             self.jump(position, stamp, cx);
         }
         if self.is_reported && self.stream.unfinished().is_some_and(&hopeless) {
-            self.stream.abandon(cx);
+            self.stream.abandon(&mut cx.delivery());
         }
         if let Some((since, shown)) = self
             .unreported
@@ -282,6 +285,7 @@ impl Half {
         }
     }
 
+    /// Gives up on the bytes before `position`, and reports the hole.
     pub fn jump(&mut self, position: i64, shown: Stamp, cx: &mut Context<'_, '_>) {
         if cx.may_be_signalling() {
             cx.out
@@ -299,10 +303,10 @@ impl Half {
     /// Drops what is unfinished before bytes that the capture lacks.
     fn interrupt(&mut self, bytes: Option<u32>, shown: Stamp, cx: &mut Context<'_, '_>) {
         self.stream.reset();
-        cx.interrupt_http(bytes, self.whole_at, shown);
-        let is_followed = cx.follow_tls(|tls, cx| {
-            tls.interrupt(cx);
-            cx.interrupt_http(None, self.whole_at, shown);
+        cx.delivery().interrupt_http(bytes, self.whole_at, shown);
+        let is_followed = cx.follow_tls(|tls, to| {
+            tls.interrupt(to);
+            to.interrupt_http(None, self.whole_at, shown);
         });
         if cx.may_hide_signalling() {
             let kind = if is_followed {
@@ -316,8 +320,8 @@ impl Half {
 
     pub fn close(&mut self, cx: &mut Context<'_, '_>) {
         self.release(cx, |_| true);
-        self.stream.abandon(cx);
-        cx.follow_tls(|tls, cx| tls.abandon(cx));
+        self.stream.abandon(&mut cx.delivery());
+        cx.follow_tls(|tls, to| tls.abandon(to));
     }
 }
 

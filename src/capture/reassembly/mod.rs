@@ -1,7 +1,14 @@
 //! Joins fragments, segments and chunks, within limits, and reports what never came.
+//!
+//! A TCP segment goes from `tcp`, which finds its connection, to `half`, which puts it in order. Then `stream` cuts the
+//! bytes into messages, after `decryption` if they are TLS, and `delivery` hands those on. An SCTP packet goes from
+//! `sctp` by way of `paths` to its `association`.
 
 mod association;
 mod chunk;
+mod context;
+mod decryption;
+mod delivery;
 mod fragments;
 mod half;
 mod paths;

@@ -11,6 +11,7 @@ use crate::capture::output::{Hop, Output};
 use crate::capture::{LossKind, SkipReason, Timestamp, UnreachableReason, be32};
 
 const COMMON_HEADER: usize = 12;
+const TAG_AT: usize = 4;
 
 #[derive(Default)]
 pub struct Sctp {
@@ -27,17 +28,15 @@ impl Sctp {
         origin: &Rc<Origin>,
         out: &mut Output<'_>,
     ) {
-        let (Some(tag), Some(body)) = (be32(packet, 4), packet.get(COMMON_HEADER..)) else {
+        let (Some(tag), Some(body)) = (be32(packet, TAG_AT), packet.get(COMMON_HEADER..)) else {
             return if is_cut {
                 out.cut(hop, origin)
             } else {
                 origin.skip(SkipReason::Malformed)
             };
         };
-        let (stamp, home) = (
-            origin.stamp,
-            self.paths.home(hop, tag, body, &self.associations),
-        );
+        let stamp = origin.stamp;
+        let home = self.paths.home(hop, tag, body, &self.associations);
         origin.skip(SkipReason::Control);
         let (mut acknowledged, mut is_abort) = (None, false);
         self.associations

@@ -4,9 +4,11 @@ use std::rc::Rc;
 
 use etherparse::TcpSlice;
 
+use super::context::Context;
+use super::decryption::Tls;
+use super::delivery::Content;
 use super::half::{Half, MAX_JUMP};
 use super::is_overdue;
-use super::stream::{Content, Context, Decryption};
 use super::table::{Flow, Table};
 use crate::capture::content::{self, Framing};
 use crate::capture::origin::{Origin, Stamp};
@@ -18,25 +20,17 @@ struct Connection {
     /// From the lower endpoint, then from the higher.
     halves: [Option<Half>; 2],
     content: Content,
-    decryption: Decryption,
+    tls: Option<Box<Tls>>,
 }
 
 impl Flow for Connection {
     fn weight(&self) -> usize {
-        let tls = match &self.decryption {
-            Decryption::Following(tls) => tls.weight(),
-            _ => 0,
-        };
-        tls + self
-            .halves
-            .iter()
-            .flatten()
-            .map(Half::weight)
-            .sum::<usize>()
+        let halves = self.halves.iter().flatten().map(Half::weight);
+        halves.sum::<usize>() + self.tls.as_deref().map_or(0, Tls::weight)
     }
 
     fn outlasts_silence(&self) -> bool {
-        matches!(&self.decryption, Decryption::Following(tls) if tls.is_in_use())
+        self.tls.as_deref().is_some_and(Tls::is_in_use)
     }
 
     fn is_waiting(&self) -> bool {
@@ -49,7 +43,7 @@ impl Flow for Connection {
                 hop,
                 time: None,
                 content: &mut self.content,
-                decryption: &mut self.decryption,
+                tls: &mut self.tls,
                 out,
             };
             match half {
@@ -81,7 +75,7 @@ impl Tcp {
             let Connection {
                 halves: [low, high],
                 content,
-                decryption,
+                tls,
             } = connection;
             let (own, peer) = if is_from_lower {
                 (low, high)
@@ -98,7 +92,7 @@ impl Tcp {
                     hop,
                     time: None,
                     content,
-                    decryption,
+                    tls,
                     out,
                 },
             );
@@ -128,18 +122,7 @@ impl Tcp {
                 cx.follow_tls(|tls, _| tls.is_closed = true);
             }
             if segment.rst() {
-                match own {
-                    Some(half) => half.note_sent(half.position(sequence), stamp),
-                    None if peer.as_ref().is_some_and(|peer| peer.is_opening) => {
-                        cx.out.perhaps_unreachable(
-                            hop.reversed(),
-                            hop.src.ip(),
-                            UnreachableReason::TcpReset,
-                            stamp,
-                        );
-                    }
-                    None => {}
-                }
+                reset(own, peer, sequence, stamp, cx);
                 return origin.skip(SkipReason::Control);
             }
             let half = own.get_or_insert_with(|| Half::new(sequence, stamp.time));
@@ -150,10 +133,7 @@ impl Tcp {
                 if !reopened {
                     half.jump(position, stamp, cx);
                 } else if !segment.ack() {
-                    if let Some(mut old) = peer.take() {
-                        old.close(&mut cx.reversed());
-                    }
-                    (*cx.content, *cx.decryption) = Default::default();
+                    forget_connection(peer, cx);
                 }
                 *half = Half::new(sequence, stamp.time);
             }
@@ -170,7 +150,8 @@ impl Tcp {
                 half.receive(start, segment.payload(), missing, origin, cx);
             }
             if segment.fin() && *cx.content == Content::Http && !half.has_hole() {
-                cx.deliver_http(&[], [origin]);
+                // No bytes tell the decoder that the stream has ended.
+                cx.delivery().deliver_http(&[], [origin]);
             }
         });
     }
@@ -211,13 +192,13 @@ impl Tcp {
             let half = own.get_or_insert_with(|| Half::new(0, stamp.time));
             half.is_reported = true;
             if half.stream.is_restarted_by(bytes) {
-                half.stream.abandon(cx);
+                half.stream.abandon(&mut cx.delivery());
             }
             if half.stream.unfinished().is_none() && content::frame(bytes) == Framing::Foreign {
                 half.stream.reset();
                 cx.out.loss(LossKind::StreamHole, cx.hop, stamp.time, stamp);
             }
-            half.stream.push(bytes, origin, cx);
+            cx.push(&mut half.stream, bytes, origin);
         });
     }
 
@@ -225,6 +206,33 @@ impl Tcp {
     pub fn expire(&mut self, now: Option<Timestamp>, out: &mut Output<'_>) {
         self.connections.expire(now, out);
     }
+}
+
+/// A reset shows how far its sender had got. If that has sent nothing else, it may be refusing the connection.
+fn reset(
+    own: &mut Option<Half>,
+    peer: &Option<Half>,
+    sequence: u32,
+    stamp: Stamp,
+    cx: &mut Context<'_, '_>,
+) {
+    match own {
+        Some(half) => half.note_sent(half.position(sequence), stamp),
+        None if peer.as_ref().is_some_and(|peer| peer.is_opening) => {
+            let (back, refuser) = (cx.hop.reversed(), cx.hop.src.ip());
+            cx.out
+                .perhaps_unreachable(back, refuser, UnreachableReason::TcpReset, stamp);
+        }
+        None => {}
+    }
+}
+
+/// A client has opened a new connection between the same ports, so nothing known of the old one holds.
+fn forget_connection(peer: &mut Option<Half>, cx: &mut Context<'_, '_>) {
+    if let Some(mut old) = peer.take() {
+        old.close(&mut cx.reversed());
+    }
+    (*cx.content, *cx.tls) = (Content::Unknown, None);
 }
 
 /// Notes that the `peer` has sent all before `sequence`. An acknowledgement that
