@@ -3,23 +3,23 @@
 //! The HSS's MAA and the S-CSCF's 401 give the keys with their nonce. The 401 that goes on to
 //! the UE has the same nonce, and so shows between which two addresses the keys will be used.
 
-use std::hash::Hash;
 use std::net::IpAddr;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::bytes::from_hex;
+use super::recent::Recent;
 use super::{Wire, be32};
 
-/// How many challenges, and how many pairs of addresses, each of two generations holds.
+/// How many challenges, and how many pairs of addresses, are sure to be remembered.
 const MAX_REMEMBERED: usize = 1 << 16;
 /// Old and new associations overlap, and several UEs may be behind one address.
 const MAX_PER_PAIR: usize = 4;
 
 const DIAMETER_HEADER: usize = 20;
+/// Command 303, as the header has it.
 const MULTIMEDIA_AUTH: [u8; 3] = [0, 1, 47];
 const REQUEST: u8 = 0x80;
 const VENDOR_SPECIFIC: u8 = 0x80;
@@ -28,9 +28,11 @@ const SIP_AUTHENTICATE: u32 = 609;
 const SIP_AUTH_DATA_ITEM: u32 = 612;
 const CONFIDENTIALITY_KEY: u32 = 625;
 const INTEGRITY_KEY: u32 = 626;
-/// TS 29.272: Authentication-Info, which holds vectors, and the keys KASME and Kc in those.
+// TS 29.272: Authentication-Info holds vectors, and those hold the keys.
 const AUTHENTICATION_INFO: u32 = 1413;
-const KEYS: [u32; 4] = [CONFIDENTIALITY_KEY, INTEGRITY_KEY, 1450, 1453];
+const KASME: u32 = 1450;
+const KC: u32 = 1453;
+const KEYS: [u32; 4] = [CONFIDENTIALITY_KEY, INTEGRITY_KEY, KASME, KC];
 
 /// The random challenge that starts a nonce (RFC 3310 section 3.2).
 type Rand = [u8; 16];
@@ -41,34 +43,11 @@ pub struct Keys {
     pub ik: [u8; 16],
 }
 
-/// A map that forgets its older half when it is full.
-struct Recent<K, V>([FxHashMap<K, V>; 2]);
-
-impl<K, V> Default for Recent<K, V> {
-    fn default() -> Self {
-        Self(Default::default())
-    }
-}
-
-impl<K: Hash + Eq, V> Recent<K, V> {
-    fn get(&self, key: &K) -> Option<&V> {
-        self.0.iter().find_map(|generation| generation.get(key))
-    }
-
-    fn insert(&mut self, key: K, value: V) {
-        if self.0[0].len() >= MAX_REMEMBERED {
-            self.0.swap(0, 1);
-            self.0[0].clear();
-        }
-        self.0[0].insert(key, value);
-    }
-}
-
 #[derive(Default)]
 pub struct Challenges {
-    keys: Recent<Rand, Keys>,
+    keys: Recent<Rand, Keys, MAX_REMEMBERED>,
     /// Newest first, by the lower address and the higher.
-    sent: Recent<(IpAddr, IpAddr), SmallVec<[Rand; 2]>>,
+    sent: Recent<(IpAddr, IpAddr), SmallVec<[Rand; 2]>, MAX_REMEMBERED>,
 }
 
 impl Challenges {

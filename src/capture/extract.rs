@@ -29,15 +29,8 @@ pub fn extract(
 ) -> Result<(), CaptureError> {
     // Only the files that hold a wanted frame are opened, since another may be a pipe.
     let is_needed = |tap| {
-        wanted
-            .range(
-                Frame { tap, number: 0 }..=Frame {
-                    tap,
-                    number: u64::MAX,
-                },
-            )
-            .next()
-            .is_some()
+        let mut from_start = wanted.range(Frame { tap, number: 0 }..);
+        from_start.next().is_some_and(|(frame, _)| frame.tap == tap)
     };
     let needed: Vec<_> = (0..=u16::MAX)
         .zip(&source.inputs)
@@ -47,7 +40,8 @@ pub fn extract(
         return Err(CaptureError::ReadOnce { file: input.name() });
     }
     let open = || Taps::open(needed.iter().map(|(_, input)| *input));
-    let is_wanted = |record: &Record<'_>| {
+    // The reader numbers only the files that it was given, so a record's tap has to be put right.
+    let wanted_frame = |record: &Record<'_>| {
         let frame = Frame {
             tap: needed[usize::from(record.frame.tap)].0,
             ..record.frame
@@ -55,13 +49,13 @@ pub fn extract(
         wanted.contains_key(&frame).then_some(frame)
     };
     let redaction = find_keys(open()?, source, wanted.len(), |record| {
-        is_wanted(record).is_some()
+        wanted_frame(record).is_some()
     });
     let unwritable = |cause| CaptureError::Unwritable { cause };
     let (mut taps, mut writer) = (open()?, Writer::new(out).map_err(unwritable)?);
     let mut left: BTreeSet<Frame> = wanted.keys().copied().collect();
     while let Some(record) = taps.current().filter(|_| !left.is_empty()) {
-        if let Some((link, frame)) = record.link.zip(is_wanted(&record)) {
+        if let Some((link, frame)) = record.link.zip(wanted_frame(&record)) {
             left.remove(&frame);
             let redacted = redaction.apply(record.frame, record.bytes);
             let remark = if redacted.is_some() {

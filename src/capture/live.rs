@@ -120,16 +120,14 @@ fn pass_on(
 ) -> Result<Vec<String>, CaptureError> {
     let mut taps = Taps::open_with([input], key_logs)?;
     while let Some(record) = taps.current() {
-        if sender
-            .send((
-                Record {
-                    bytes: &[],
-                    ..record
-                },
-                record.bytes.into(),
-            ))
-            .is_err()
-        {
+        let arrival = (
+            Record {
+                bytes: &[],
+                ..record
+            },
+            record.bytes.into(),
+        );
+        if sender.send(arrival).is_err() {
             break;
         }
         taps.advance();

@@ -20,6 +20,7 @@ mod origin;
 mod output;
 mod packet;
 mod reassembly;
+mod recent;
 mod redaction;
 mod throttle;
 mod tls;

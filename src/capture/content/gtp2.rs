@@ -6,6 +6,8 @@ const VERSION_AND_SPARE: u8 = 0xe3;
 const VERSION_2: u8 = 0x40;
 const PIGGYBACK: u8 = 0x10;
 const HAS_TEID: u8 = 0x08;
+const HEADER: usize = 8;
+const HEADER_WITH_TEID: usize = 12;
 /// The length of a message, or of an information element, leaves out this much.
 const UNCOUNTED: usize = 4;
 
@@ -25,7 +27,11 @@ pub fn is_datagram(bytes: &[u8], full: usize) -> bool {
         return first == full;
     };
     // One random datagram in millions has the right length, but its elements do not add up too.
-    let mut at = if bytes[0] & HAS_TEID == 0 { 8 } else { 12 };
+    let mut at = if bytes[0] & HAS_TEID == 0 {
+        HEADER
+    } else {
+        HEADER_WITH_TEID
+    };
     while let Some(element) = be16(message, at + 1) {
         at += usize::from(element) + UNCOUNTED;
     }

@@ -15,7 +15,9 @@ pub const MAGIC: &[u8] = b"HEP3";
 /// Of the packet, and of each chunk.
 const HEADER: usize = 6;
 const GENERIC_VENDOR: u16 = 0;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
+// Types of chunk.
 const IP_PROTOCOL: u16 = 2;
 const IPV4_SRC: u16 = 3;
 const IPV4_DST: u16 = 4;
@@ -28,6 +30,8 @@ const MICROSECONDS: u16 = 10;
 const PAYLOAD_TYPE: u16 = 11;
 const PAYLOAD: u16 = 15;
 const COMPRESSED_PAYLOAD: u16 = 16;
+
+// Types of payload.
 const SIP: u8 = 1;
 /// RTP, RTCP, three kinds of quality report, and log lines, which may quote SIP.
 const COMMENTARY: [u8; 6] = [4, 5, 34, 35, 99, 100];
@@ -43,7 +47,7 @@ pub fn frame(bytes: &[u8]) -> Framing {
 pub struct Report<'a> {
     pub carriage: Carriage,
     micros: u32,
-    kind: u8,
+    payload_type: u8,
     plain: Option<&'a [u8]>,
     compressed: Option<&'a [u8]>,
     is_whole: bool,
@@ -55,7 +59,7 @@ impl<'a> Report<'a> {
         let mut report = Self {
             carriage: Carriage::new(Hop::NOWHERE, Transport::Udp),
             micros: 0,
-            kind: 0,
+            payload_type: 0,
             plain: None,
             compressed: None,
             is_whole: false,
@@ -104,7 +108,7 @@ impl<'a> Report<'a> {
                     .map(|seconds| Timestamp(i64::from(seconds) * SECOND))
             }
             MICROSECONDS => self.micros = be32(value, 0)?,
-            PAYLOAD_TYPE => self.kind = *value.first()?,
+            PAYLOAD_TYPE => self.payload_type = *value.first()?,
             PAYLOAD => self.plain = Some(value),
             COMPRESSED_PAYLOAD => self.compressed = Some(value),
             _ => {}
@@ -113,13 +117,13 @@ impl<'a> Report<'a> {
     }
 
     pub fn is_commentary(&self) -> bool {
-        COMMENTARY.contains(&self.kind)
+        COMMENTARY.contains(&self.payload_type)
     }
 
     /// Whether the `payload` is some stretch of SIP over TCP other than one message. An agent that
     /// listens on the wire reports segments, and one inside a SIP server whole messages.
     pub fn is_piece(&self, payload: &[u8]) -> bool {
-        if self.kind != SIP || self.carriage.transport != Transport::Tcp {
+        if self.payload_type != SIP || self.carriage.transport != Transport::Tcp {
             return false;
         }
         let payload = skip_keep_alives(payload);
@@ -138,9 +142,10 @@ impl<'a> Report<'a> {
                 .or(self.is_whole.then_some(&[]))
                 .map(Cow::Borrowed);
         };
-        let decoder: Box<dyn Read> = match compressed {
-            [0x1f, 0x8b, ..] => Box::new(GzDecoder::new(compressed)),
-            _ => Box::new(ZlibDecoder::new(compressed)),
+        let decoder: Box<dyn Read> = if compressed.starts_with(&GZIP_MAGIC) {
+            Box::new(GzDecoder::new(compressed))
+        } else {
+            Box::new(ZlibDecoder::new(compressed))
         };
         let mut payload = Vec::new();
         decoder

@@ -4,10 +4,19 @@ use super::{Framing, Unit};
 use crate::capture::{SkipReason, Wire, be16, be32};
 
 const HEADER: usize = 8;
+const VERSION: u8 = 1;
+
+// Classes of message. Those up to the first are M3UA's, or common to all three.
+const TRAFFIC_MAINTENANCE: u8 = 4;
 const M2UA: u8 = 6;
+const ROUTING_KEYS: u8 = 9;
 const M2UA_INTERFACES: u8 = 10;
 const M2PA: u8 = 11;
+
+// Types of message. No class has one above the last.
 const DATA: u8 = 1;
+const LAST_TYPE: u8 = 15;
+
 const PROTOCOL_DATA_1: u16 = 0x0300;
 /// Has a length indicator before the message.
 const PROTOCOL_DATA_2: u16 = 0x0301;
@@ -19,7 +28,13 @@ const MAX_ON_STREAM: usize = 1 << 13;
 fn length(bytes: &[u8]) -> Option<usize> {
     let is_ours = matches!(
         bytes,
-        [1, 0, 0..=4 | M2UA | 9 | M2UA_INTERFACES | M2PA, 0..=15, ..]
+        [
+            VERSION,
+            0,
+            0..=TRAFFIC_MAINTENANCE | M2UA | ROUTING_KEYS | M2UA_INTERFACES | M2PA,
+            0..=LAST_TYPE,
+            ..
+        ]
     );
     be32(bytes, 4)
         .map(|length| length as usize)

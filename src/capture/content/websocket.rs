@@ -10,6 +10,18 @@ const FINAL: u8 = 0x80;
 const COMPRESSED: u8 = 0x40;
 const CONTROL: u8 = 0x08;
 const MASKED: u8 = 0x80;
+
+// Opcodes. Ping lies between the last two.
+const CONTINUATION: u8 = 0;
+const TEXT: u8 = 1;
+const BINARY: u8 = 2;
+const CLOSE: u8 = 8;
+const PONG: u8 = 10;
+
+// In place of a length, these say that it follows in two bytes, or in eight.
+const LENGTH_16: u8 = 126;
+const LENGTH_64: u8 = 127;
+
 /// How much of a frame is unmasked to look for a start line.
 const PROBE: usize = 512;
 const MAX_FRAMES: usize = 1024;
@@ -25,8 +37,8 @@ impl Header {
     fn parse(bytes: &[u8]) -> Option<Self> {
         let &[flags, second] = bytes.first_chunk()?;
         let (length, mut start) = match second & !MASKED {
-            126 => (u64::from(be16(bytes, 2)?), 4),
-            127 => (u64::from_be_bytes(*bytes[2..].first_chunk()?), 10),
+            LENGTH_16 => (u64::from(be16(bytes, 2)?), 4),
+            LENGTH_64 => (u64::from_be_bytes(*bytes[2..].first_chunk()?), 10),
             length => (u64::from(length), 2),
         };
         let mut mask = [0; 4];
@@ -34,7 +46,7 @@ impl Header {
             mask = *bytes.get(start..)?.first_chunk()?;
             start += mask.len();
         }
-        // Too long stays too long, without overflow.
+        // A longer frame is refused all the same, and the cap keeps the sum from overflowing.
         Some(Self {
             flags,
             mask,
@@ -80,8 +92,8 @@ pub fn frame(bytes: &[u8]) -> Framing {
             return Framing::sized(Unit::WebSocket, at.max(bytes.len()) + 1, bytes);
         };
         let is_last = match (header.flags & !(FINAL | COMPRESSED), at) {
-            (8..=10, _) => at == 0,
-            (1 | 2, 0) | (0, 1..) => header.flags & FINAL != 0,
+            (CLOSE..=PONG, _) => at == 0,
+            (TEXT | BINARY, 0) | (CONTINUATION, 1..) => header.flags & FINAL != 0,
             _ => return Framing::Foreign,
         };
         at += header.end;

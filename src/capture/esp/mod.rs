@@ -5,6 +5,7 @@
 //! inner header is believed (RFC 5879). Integrity is not verified.
 
 mod cipher;
+mod inner;
 mod keys;
 
 use etherparse::IpNumber;
@@ -12,8 +13,8 @@ use etherparse::IpNumber;
 pub use keys::EspKeys;
 
 use super::aka::Challenges;
+use super::be32;
 use super::packet::Packet;
-use super::{be16, be32};
 use cipher::Cipher;
 
 /// The SPI and the sequence number.
@@ -72,41 +73,17 @@ pub fn open<'a>(
     Ok((protocol, &scratch[..length]))
 }
 
+/// The inner protocol and its bytes, if some length of integrity check leaves a valid trailer and header.
 fn strip_trailer(plain: &[u8]) -> Option<(IpNumber, &[u8])> {
     CHECK_LENGTHS.into_iter().find_map(|check| {
         let [padded @ .., pad, protocol] = &plain[..plain.len().checked_sub(check)?] else {
             return None;
         };
-        let (inner, padding) = padded.split_at(padded.len().checked_sub(usize::from(*pad))?);
+        let (bytes, padding) = padded.split_at(padded.len().checked_sub(usize::from(*pad))?);
         // Padding counts up from one, though some senders leave it zero.
         let is_padding =
             padding.iter().copied().eq(1..=*pad) || padding.iter().all(|&byte| byte == 0);
-        (is_padding && is_plausible(IpNumber(*protocol), inner)?)
-            .then_some((IpNumber(*protocol), inner))
-    })
-}
-
-/// Whether `inner` starts with a header that random bytes would hardly form.
-fn is_plausible(protocol: IpNumber, inner: &[u8]) -> Option<bool> {
-    let field = |at| be16(inner, at).map(usize::from);
-    let first = *inner.first()?;
-    Some(match protocol {
-        IpNumber::UDP => field(4)? == inner.len(),
-        IpNumber::TCP => {
-            let (offset, urgent) = (field(12)?, field(18)?);
-            (20..=inner.len()).contains(&((offset >> 12) * 4))
-                && offset & 0x0e00 == 0
-                && urgent == 0
-        }
-        IpNumber::SCTP => {
-            inner.len().is_multiple_of(4) && *inner.get(12)? <= 15 && field(14)? + 12 <= inner.len()
-        }
-        // Padding for traffic flow confidentiality may follow an inner packet.
-        IpNumber::IPV4 => (0x45..=0x4f).contains(&first) && (20..=inner.len()).contains(&field(2)?),
-        IpNumber::IPV6 => first >> 4 == 6 && field(4)? + 40 <= inner.len(),
-        IpNumber::GRE => field(0)? & 0x4f7e == 0,
-        IpNumber::ICMP => matches!(inner, [0 | 3 | 8 | 11, 0..=15, ..]),
-        IpNumber::IPV6_ICMP => matches!(inner, [1..=4 | 128..=137, 0..=7, ..]),
-        _ => false,
+        (is_padding && inner::is_plausible(IpNumber(*protocol), bytes)?)
+            .then_some((IpNumber(*protocol), bytes))
     })
 }

@@ -39,6 +39,7 @@ impl Epoch {
             &[&b"key expansion"[..], &server, &client].concat(),
             2 * (key + iv),
         )?;
+        // The block has the client's key, the server's key, and then their IVs in that order.
         let place = usize::from(side == Side::Server);
         Self::new(
             suite,
@@ -63,14 +64,12 @@ impl Epoch {
         let length = sealed.len().checked_sub(self.suite.tag_length())? as u16;
         let sequence = (self.sequence..=self.sequence + missed).find(|sequence| {
             let sequence = sequence.to_be_bytes();
-            let (mut nonce, varying) = (
-                self.iv,
-                if explicit.is_empty() {
-                    &sequence
-                } else {
-                    explicit
-                },
-            );
+            let varying = if explicit.is_empty() {
+                &sequence
+            } else {
+                explicit
+            };
+            let mut nonce = self.iv;
             nonce[NONCE - 8..]
                 .iter_mut()
                 .zip(varying)
@@ -79,6 +78,7 @@ impl Epoch {
             if self.suite.is_tls_13 {
                 return self.cipher.open(nonce, header, plain);
             }
+            // TLS 1.2 authenticates the sequence number, and the header with the length of the plain text.
             let mut associated = [0; 13];
             associated[..8].copy_from_slice(&sequence);
             associated[8..11].copy_from_slice(&header[..3]);

@@ -10,9 +10,10 @@ use rustc_hash::FxHashMap;
 
 use crate::capture::CaptureError;
 use crate::capture::bytes::from_hex;
+use crate::capture::recent::Recent;
 
-pub const MAX_KEY_LOG: usize = 64 << 20;
-/// How many secrets that come while reading are kept, in each of two generations.
+const MAX_KEY_LOG: usize = 64 << 20;
+/// How many secrets that come while reading are sure to be kept.
 const MAX_LATER: usize = 1 << 19;
 
 pub type Random = [u8; 32];
@@ -54,6 +55,7 @@ fn entry(line: &str) -> Option<((Random, Label), Secret)> {
         "SERVER_TRAFFIC_SECRET_0" => Label::Traffic(Side::Server),
         _ => return None,
     };
+    // A secret is as long as a hash of SHA-256 or SHA-384.
     matches!(secret.len(), 32 | 48).then_some(((random.try_into().ok()?, label), secret.into()))
 }
 
@@ -117,7 +119,7 @@ pub struct Keyring<'s> {
     /// How much of the given file has been read.
     read: u64,
     embedded: Embedded,
-    later: [Secrets; 2],
+    later: Recent<(Random, Label), Secret, MAX_LATER>,
 }
 
 impl<'s> Keyring<'s> {
@@ -132,15 +134,16 @@ impl<'s> Keyring<'s> {
 
     /// Whether there is any source of secrets.
     pub fn exists(&self) -> bool {
-        self.given.file.is_some() || !self.later[0].is_empty() || !self.embedded.text().is_empty()
+        self.given.file.is_some() || !self.later.is_empty() || !self.embedded.text().is_empty()
     }
 
     pub fn secret(&mut self, random: Random, label: Label) -> Option<Secret> {
+        let name = (random, label);
         let find = |this: &Self| {
-            [&this.given.secrets]
-                .into_iter()
-                .chain(&this.later)
-                .find_map(|secrets| secrets.get(&(random, label)))
+            this.given
+                .secrets
+                .get(&name)
+                .or_else(|| this.later.get(&name))
                 .cloned()
         };
         find(self).or_else(|| {
@@ -153,10 +156,7 @@ impl<'s> Keyring<'s> {
 
     fn add(&mut self, log: &[u8]) {
         for (name, secret) in String::from_utf8_lossy(log).lines().filter_map(entry) {
-            if self.later[0].len() >= MAX_LATER {
-                self.later = [Secrets::default(), std::mem::take(&mut self.later[0])];
-            }
-            self.later[0].insert(name, secret);
+            self.later.insert(name, secret);
         }
     }
 

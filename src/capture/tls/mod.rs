@@ -16,11 +16,19 @@ use suite::Suite;
 
 pub const HEADER: usize = 5;
 const MAX_RECORD: usize = (1 << 14) + 2048;
+
+// Types of record. Alerts lie between the first two.
 const CHANGE_CIPHER_SPEC: u8 = 20;
 const HANDSHAKE: u8 = 22;
 pub const APPLICATION_DATA: u8 = 23;
+
+// Types of handshake message.
 const CLIENT_HELLO: u8 = 1;
 const SERVER_HELLO: u8 = 2;
+
+/// The first byte of every version, from SSL 3 to TLS 1.3.
+const MAJOR: u8 = 3;
+/// In a hello, after its type, its length and its version.
 const RANDOM_AT: usize = 6;
 /// How many records a hole may have swallowed.
 const MAX_MISSED: u64 = 64;
@@ -43,11 +51,18 @@ pub enum Closed {
 /// The length, with its header, of the record that starts these bytes (RFC 8446 section 5.1).
 pub fn record_length(bytes: &[u8]) -> Option<usize> {
     let length = usize::from(be16(bytes, 3)?);
-    (matches!(bytes, [20..=23, 3, 0..=4, ..]) && length <= MAX_RECORD).then_some(HEADER + length)
+    let is_header = matches!(
+        bytes,
+        [CHANGE_CIPHER_SPEC..=APPLICATION_DATA, MAJOR, 0..=4, ..]
+    );
+    (is_header && length <= MAX_RECORD).then_some(HEADER + length)
 }
 
 pub fn starts_handshake(bytes: &[u8]) -> bool {
-    matches!(bytes, [HANDSHAKE, 3, _, _, _, CLIENT_HELLO, _, _, _, 3, ..])
+    matches!(
+        bytes,
+        [HANDSHAKE, MAJOR, _, _, _, CLIENT_HELLO, _, _, _, MAJOR, ..]
+    )
 }
 
 /// Whether a piece of a stream may hold application data, and not just a handshake or an alert.
@@ -133,8 +148,8 @@ impl Session {
     fn note_hello(&mut self, end: usize, message: &[u8]) -> Option<()> {
         let (&random, rest) = message.get(RANDOM_AT..)?.split_first_chunk()?;
         match message {
-            [CLIENT_HELLO, 0, _, _, 3, 0..=3, ..] => self.client_hello = Some((random, end)),
-            [SERVER_HELLO, 0, _, _, 3, 0..=3, ..] => {
+            [CLIENT_HELLO, 0, _, _, MAJOR, 0..=3, ..] => self.client_hello = Some((random, end)),
+            [SERVER_HELLO, 0, _, _, MAJOR, 0..=3, ..] => {
                 let session_id = usize::from(*rest.first()?);
                 self.server_hello = Some((random, be16(rest, 1 + session_id)?));
             }
@@ -155,12 +170,13 @@ impl Session {
             Some((MAX_FAILURES.., closed)) => return Err(closed),
             failures => failures.map_or(0, |(count, _)| count),
         };
-        let missed = failures
-            + if direction.follows_hole {
-                MAX_MISSED
-            } else {
-                0
-            };
+        // A record that did not open still took a sequence number, and so did each one in a hole.
+        let in_hole = if direction.follows_hole {
+            MAX_MISSED
+        } else {
+            0
+        };
+        let missed = failures + in_hole;
         let opened = self.try_keys(end, record, missed, keys, plain);
         let direction = &mut self.directions[end];
         direction.failures = opened.err().map(|closed| (failures + 1, closed));
