@@ -150,7 +150,7 @@ impl Tcp {
                 half.receive(start, segment.payload(), missing, origin, cx);
             }
             if segment.fin() && *cx.content == Content::Http && !half.has_hole() {
-                // No bytes tell the decoder that the stream has ended.
+                // An empty payload tells the decoder that the stream has ended.
                 cx.delivery().deliver_http(&[], [origin]);
             }
         });
