@@ -23,22 +23,14 @@ impl Census {
 
     /// The best score that the names alone allow.
     pub fn most(&self, reference: &Reference) -> Score {
-        let has_loops = reference.arrows.iter().any(|arrow| arrow.is_repeated);
-        let mut room: Vec<_> = reference
-            .arrows
-            .iter()
-            .map(|arrow| if has_loops { usize::MAX } else { arrow.count })
-            .collect();
+        let mut room: Vec<_> = reference.totals.iter().map(|total| total.most).collect();
         let mut taken = 0;
         for &(name, mut count) in &self.0 {
-            for (_, room) in reference
-                .arrows
-                .iter()
-                .zip(&mut room)
-                .filter(|(arrow, _)| arrow.name.accepts(name))
-            {
-                let more = count.min(*room);
-                (count, *room, taken) = (count - more, *room - more, taken + more);
+            for (total, room) in reference.totals.iter().zip(&mut room) {
+                if total.name.accepts(name) {
+                    let more = count.min(*room);
+                    (count, *room, taken) = (count - more, *room - more, taken + more);
+                }
             }
         }
         taken as Score * MESSAGE
@@ -46,33 +38,18 @@ impl Census {
 
     /// Whether there are enough of each name for the steps that every call has.
     pub fn may_complete(&self, reference: &Reference) -> bool {
-        reference
-            .arrows
-            .iter()
-            .filter(|arrow| arrow.certain > 0)
-            .all(|arrow| {
-                let drawn = reference
-                    .arrows
-                    .iter()
-                    .filter(|other| other.name == arrow.name)
-                    .map(|other| other.certain);
-                let seen = self
-                    .0
-                    .iter()
-                    .filter(|(name, _)| arrow.name.accepts(*name))
-                    .map(|(_, count)| count);
-                drawn.sum::<usize>() <= seen.sum()
-            })
+        reference.totals.iter().all(|total| {
+            let seen = self.0.iter().filter(|(name, _)| total.name.accepts(*name));
+            total.certain <= seen.map(|(_, count)| count).sum()
+        })
     }
 }
 
 /// The same two for one choice of roles, which shows the hop of each event.
 pub fn with_roles(view: &View) -> (Score, bool) {
     let (mut taken, mut may_complete) = (0, true);
-    for arrow in &view.reference.arrows {
-        let seen = (0..view.events.len())
-            .filter(|&event| view.fits(event, (arrow.from, arrow.to), arrow.name))
-            .count();
+    for (arrow, events) in view.reference.arrows.iter().zip(view.by_arrow()) {
+        let seen = events.len();
         taken += if arrow.is_repeated {
             seen
         } else {

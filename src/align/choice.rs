@@ -9,8 +9,8 @@ use super::costs::Score;
 use super::costs::role::{MESSAGE, SAME_HOST};
 use super::inference::{self, Candidate, Vacancies};
 use super::{
-    Account, Budget, Contents, Doubt, Faults, Fit, Reference, References, View, likeness, paths,
-    procedures,
+    Account, Budget, Contents, Doubt, FIRST_LOOK, Faults, Fit, Reference, References, SECOND_LOOK,
+    View, likeness, paths, procedures,
 };
 use crate::flow::Order;
 use crate::protocol::Protocol;
@@ -24,6 +24,7 @@ enum Effort {
     /// A first look, and none where a step is sure to be absent.
     IfComplete,
     FirstLook,
+    SecondLook,
     Full,
 }
 
@@ -38,7 +39,7 @@ struct Rated {
     blame: BTreeSet<Vec<PartyId>>,
     /// The user named its flow, or the call is plainly that flow.
     counts: bool,
-    /// It comes from a first look that was cut short.
+    /// It comes from a look that was cut short.
     is_rough: bool,
 }
 
@@ -71,7 +72,7 @@ pub fn best_fit(
         .collect();
     flows.sort_by_key(|&(most, flow)| (-most, flow));
     let mut rated = flawless_fits(references, &flows, &census, outline, contents)
-        .unwrap_or_else(|| close_fits(references, &flows, outline, contents));
+        .unwrap_or_else(|looked_at| close_fits(references, &flows, looked_at, outline, contents));
     rated.sort_by_key(|rated| (-rated.score, -rated.support, rated.fit.flow));
     let mut rated = rated.into_iter();
     let mut best = rated.next()?;
@@ -89,32 +90,33 @@ fn is_close(score: Score, best: Score) -> bool {
     score + (best / 10).max(MESSAGE) >= best
 }
 
-/// Most calls have no fault. `None` unless one of the flows that could be complete is, and no flow explains more.
+/// Most calls have no fault. Unless one of the flows that could be complete is, and no flow explains more, the first
+/// looks at them are handed back as the error.
 fn flawless_fits(
     references: &References,
     flows: &[(Score, usize)],
     census: &Census,
     outline: &Outline,
     contents: &mut Contents,
-) -> Option<Vec<Rated>> {
+) -> Result<Vec<Rated>, Vec<Rated>> {
     if flows.len() < 2 {
-        return None;
+        return Err(Vec::new());
     }
     let substantive = Census::of(outline.events.iter().filter(|event| !event.is_routine()));
     let each: Vec<_> = flows
         .iter()
         .map(|&(_, flow)| (substantive.most(&references.all[flow]), flow))
         .collect();
-    let most = each.iter().map(|&(most, _)| most).max()?;
+    let most = each.iter().map(|&(most, _)| most).max().unwrap_or(0);
     let hopeful = each
         .iter()
         .filter(|&&(own, flow)| own == most && census.may_complete(&references.all[flow]));
-    let rated: Vec<_> = hopeful
+    let mut rated: Vec<_> = hopeful
         .filter_map(|&(_, flow)| {
             with_best_roles(references, flow, outline, contents, Effort::IfComplete)
         })
-        .filter(|own| own.counts && !own.is_rough)
         .collect();
+    let is_sound = |own: &Rated| own.counts && !own.is_rough;
     let explains_most = |own: &Rated| {
         let explained = own
             .fit
@@ -124,19 +126,25 @@ fn flawless_fits(
             .filter(|&&event| !outline.events[event].is_routine());
         explained.count() as Score * MESSAGE >= most
     };
-    rated
+    if !rated
         .iter()
-        .any(|own| own.fit.is_flawless && explains_most(own))
-        .then_some(rated)
+        .any(|own| is_sound(own) && own.fit.is_flawless && explains_most(own))
+    {
+        return Err(rated);
+    }
+    rated.retain(is_sound);
+    Ok(rated)
 }
 
 /// The best fit, and those that come close to it. `flows` has the most that each can score, highest first.
 fn close_fits(
     references: &References,
     flows: &[(Score, usize)],
+    mut looked_at: Vec<Rated>,
     outline: &Outline,
     contents: &mut Contents,
 ) -> Vec<Rated> {
+    let mut fit = |flow, effort| with_best_roles(references, flow, outline, contents, effort);
     let (mut rated, mut rough): (Vec<Rated>, Vec<Rated>) = Default::default();
     let effort = if flows.len() > 1 {
         Effort::FirstLook
@@ -145,23 +153,37 @@ fn close_fits(
     };
     for &(most, flow) in flows {
         if rated.iter().all(|other| is_close(most, other.score)) {
-            match with_best_roles(references, flow, outline, contents, effort) {
+            let known = looked_at.extract_if(.., |own| own.fit.flow == flow).next();
+            match known.or_else(|| fit(flow, effort)) {
                 Some(own) if own.is_rough => rough.push(own),
                 own => rated.extend(own.filter(|own| own.counts)),
             }
         }
     }
-    // The long searches are those of a flow that the call is not. One is finished unless the call plainly is another.
+    // The long searches are those of a flow that the call is not. So one is finished only if it leads, and looked at
+    // again only if it comes close.
     rough.sort_by_key(|own| -own.score);
     for own in rough {
-        if rated.iter().all(|other| {
+        let leads = |own: &Rated| rated.iter().all(|other| other.score <= own.score);
+        let is_rival = rated.iter().all(|other| {
             is_close(own.score, other.score) && (!other.fit.is_flawless || other.score <= own.score)
-        }) {
-            rated.extend(
-                with_best_roles(references, own.fit.flow, outline, contents, Effort::Full)
-                    .filter(|own| own.counts),
-            );
+        });
+        if !is_rival {
+            continue;
         }
+        let flow = own.fit.flow;
+        let mut closer = if leads(&own) {
+            Some(own)
+        } else {
+            fit(flow, Effort::SecondLook)
+        };
+        if closer
+            .as_ref()
+            .is_some_and(|own| own.is_rough && leads(own))
+        {
+            closer = fit(flow, Effort::Full);
+        }
+        rated.extend(closer.filter(|own| own.counts));
     }
     rated
 }
@@ -272,7 +294,11 @@ fn rate(
         ..
     } = view;
     let mut budget = Budget {
-        is_first_look: effort != Effort::Full,
+        look: match effort {
+            Effort::IfComplete | Effort::FirstLook => Some(FIRST_LOOK),
+            Effort::SecondLook => Some(SECOND_LOOK),
+            Effort::Full => None,
+        },
         ..Budget::default()
     };
     let (path, alignment) = paths::best(&view, contents, &mut budget);

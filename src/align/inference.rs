@@ -4,6 +4,7 @@
 //! choice that comes near the best, so that the caller can tell a clear answer from a guess.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::assignment::Search;
 use super::costs::Score;
@@ -34,7 +35,6 @@ pub enum Vacancies {
 /// A role in one protocol, and the parties that could play it, each with its hints.
 struct Vacancy {
     role: Role,
-    protocol: Protocol,
     choices: Vec<(PartyId, Score)>,
 }
 
@@ -48,6 +48,8 @@ struct Inference<'a> {
     said: FxHashMap<(PartyId, PartyId), Vec<Said>>,
     /// The parties that the nodes file settles.
     fixed: Roles,
+    /// All the roles that it gives each party.
+    listed: Roles,
     /// By party: the call shows it passing on a request that opens a dialog.
     is_intermediary: Vec<bool>,
     vacancies: Vacancies,
@@ -67,15 +69,12 @@ pub fn candidates(
         outline,
         said: FxHashMap::default(),
         fixed: Roles::none(outline.parties.len()),
+        listed: Roles::none(outline.parties.len()),
         is_intermediary: vec![false; outline.parties.len()],
         vacancies,
         wary: true,
     };
-    for (party, _) in inference.parties() {
-        if let [role] = inference.listed_roles(party)[..] {
-            inference.fixed.give(party, role);
-        }
-    }
+    inference.read_nodes();
     inference.listen();
     let vacancies = inference.vacancies(nodes);
     let mut found = inference.search(&vacancies);
@@ -96,7 +95,7 @@ impl<'a> Inference<'a> {
         for (id, event) in self.outline.events.iter().enumerate() {
             self.is_intermediary[event.from.index()] |=
                 event.opens && event.passes_on.seen().is_some();
-            let mut senders: Vec<PartyId> = Vec::new();
+            let mut senders: SmallVec<[PartyId; 8]> = SmallVec::new();
             for sender in self
                 .outline
                 .journey_back(id)
@@ -119,11 +118,20 @@ impl<'a> Inference<'a> {
         }
     }
 
-    fn listed_roles(&self, party: PartyId) -> Vec<Role> {
-        let listed = &self.outline.parties[party.index()].nodes;
-        (0..self.reference.nodes.len())
-            .filter(|&role| listed.contains(&self.reference.nodes[role]))
-            .collect()
+    fn read_nodes(&mut self) {
+        for (party, found) in self.parties() {
+            let roles = self.reference.nodes.iter().enumerate();
+            let listed: Vec<_> = roles
+                .filter(|(_, node)| found.nodes.contains(node))
+                .map(|(role, _)| role)
+                .collect();
+            listed
+                .iter()
+                .for_each(|&role| self.listed.give(party, role));
+            if let [role] = listed[..] {
+                self.fixed.give(party, role);
+            }
+        }
     }
 
     fn vacancies(&self, nodes: &Nodes) -> Vec<Vacancy> {
@@ -134,22 +142,19 @@ impl<'a> Inference<'a> {
                 .arrows
                 .iter()
                 .filter(|arrow| arrow.name.protocol() == protocol);
+            let mut is_considered = vec![false; self.reference.nodes.len()];
             for role in arrows.flat_map(|arrow| [arrow.from, arrow.to]) {
-                let is_settled = self
-                    .fixed
-                    .parties(role)
-                    .any(|party| self.outline.parties[party.index()].protocol == protocol);
-                if !is_settled
-                    && vacancies
-                        .iter()
-                        .all(|vacancy| (vacancy.role, vacancy.protocol) != (role, protocol))
-                {
+                let is_settled = || {
+                    self.fixed
+                        .parties(role)
+                        .any(|party| self.outline.party(party).protocol == protocol)
+                };
+                if !std::mem::replace(&mut is_considered[role], true) && !is_settled() {
                     let own = self.parties().filter(|(party, found)| {
                         found.protocol == protocol && self.may_play(*party, role, nodes)
                     });
                     vacancies.push(Vacancy {
                         role,
-                        protocol,
                         choices: own
                             .map(|(party, _)| (party, self.hints(party, role)))
                             .collect(),
@@ -162,14 +167,10 @@ impl<'a> Inference<'a> {
     }
 
     fn may_play(&self, party: PartyId, role: Role, nodes: &Nodes) -> bool {
-        let (found, node, listed) = (
-            self.outline.party(party),
-            self.reference.nodes[role],
-            self.listed_roles(party),
-        );
-        if !listed.is_empty() {
-            return listed.contains(&role);
+        if self.listed.has_role(party) {
+            return self.listed.plays(party, role);
         }
+        let (found, node) = (self.outline.party(party), self.reference.nodes[role]);
         // A node that is named by its SIP port may speak Diameter or ISUP from another, or on a link with no address.
         let is_beside =
             |named: PartyId| found.host.is_none() || self.outline.party(named).host == found.host;
@@ -189,7 +190,7 @@ impl<'a> Inference<'a> {
         // Phones take turns as caller and callee, but a proxy stays what other calls have shown it to be.
         let contradicts = |other: Role| {
             found.learnt.contains(&self.reference.nodes[other])
-                && !(self.reference.is_user_agent(other) && self.reference.is_user_agent(role))
+                && !(self.reference.is_user_agent[other] && self.reference.is_user_agent[role])
         };
         is_open
             && is_of_kind
@@ -211,11 +212,11 @@ impl<'a> Inference<'a> {
             .iter()
             .find(|event| event.opens)
             .filter(|event| event.from == party && event.originates);
-        let opens = first_request.is_some() && self.reference.first_sender() == Some(role);
-        let is_learnt = found.learnt.contains(&node) && !self.reference.is_user_agent(role);
+        let opens = first_request.is_some() && self.reference.first_sender == Some(role);
+        let is_learnt = found.learnt.contains(&node) && !self.reference.is_user_agent[role];
         let is_miscast = match found.part {
             Part::Relay => self.reference.is_leaf[role],
-            Part::Callee => self.reference.passes_on_invite(role),
+            Part::Callee => self.reference.passes_on_invite[role],
             _ => false,
         };
         named + HINT * (Score::from(opens) + Score::from(is_learnt) - Score::from(is_miscast))
@@ -224,25 +225,20 @@ impl<'a> Inference<'a> {
     /// How well the messages from some parties to others fit the arrows from one role to another.
     fn one_way(
         &self,
-        (from, to): (Role, Role),
+        hop: (Role, Role),
         senders: &[PartyId],
         receivers: &[PartyId],
     ) -> (usize, usize) {
         let pairs = senders
             .iter()
             .flat_map(|&sender| receivers.iter().map(move |&receiver| (sender, receiver)));
-        let mut said: Vec<_> = pairs
+        let mut said: SmallVec<[Said; 16]> = pairs
             .filter_map(|pair| self.said.get(&pair))
             .flatten()
             .copied()
             .collect();
         let mut found = 0;
-        for arrow in self
-            .reference
-            .arrows
-            .iter()
-            .filter(|arrow| (arrow.from, arrow.to) == (from, to))
-        {
+        for (_, arrow) in self.reference.arrows_on(hop) {
             let mut wanted = arrow.count;
             for (_, count, _) in said
                 .iter_mut()
@@ -262,6 +258,10 @@ impl<'a> Inference<'a> {
     }
 
     fn link(&self, (role, own): (Role, &[PartyId]), (peer, theirs): (Role, &[PartyId])) -> Score {
+        let is_drawn = |hop| self.reference.arrows_on(hop).len() > 0;
+        if !is_drawn((role, peer)) && !is_drawn((peer, role)) {
+            return 0;
+        }
         let (there, back) = (
             self.one_way((role, peer), own, theirs),
             self.one_way((peer, role), theirs, own),
@@ -304,7 +304,7 @@ impl<'a> Inference<'a> {
             return Some((0, hint));
         }
         let is_shared = party == other;
-        (!is_shared || self.listed_roles(party).len() > 1).then(|| {
+        (!is_shared || self.listed.of(party).count() > 1).then(|| {
             (
                 self.link((role, &[party]), (peer, &[other])),
                 -Score::from(is_shared),
@@ -426,8 +426,8 @@ impl<'a> Inference<'a> {
             match open.filter_map(gain).max() {
                 Some((_, role)) => roles.give(party, role),
                 None => self
-                    .listed_roles(party)
-                    .into_iter()
+                    .listed
+                    .of(party)
                     .for_each(|role| roles.give(party, role)),
             }
         }

@@ -34,14 +34,16 @@ pub use view::View;
 /// The states that one call may try against one flow.
 const MAX_STATES: usize = 1_000_000;
 
-/// A first look at a flow gives each search this many states past its first descent.
+/// A first and a second look at a flow give each search this many states past its first descent.
 const FIRST_LOOK: usize = 200;
+const SECOND_LOOK: usize = 2000;
 
 #[derive(Default)]
 struct Budget {
     spent: usize,
-    is_first_look: bool,
-    /// A search of a first look was stopped, so a better fit may exist.
+    /// What each search has past its first descent, if this is only a look.
+    look: Option<usize>,
+    /// A search of a look was stopped, so a better fit may exist.
     was_cut_short: bool,
 }
 

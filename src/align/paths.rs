@@ -142,25 +142,24 @@ fn is_in_release(flow: &Flow, step: usize) -> bool {
 impl<'a> Chooser<'a> {
     fn new(view: &'a View<'a>, contents: &mut Contents) -> Self {
         let (steps, events) = (&view.reference.flow.steps, &view.events);
-        let fits = |step: usize, event: usize| {
-            steps[step]
-                .names()
-                .iter()
-                .any(|&name| view.fits(event, (steps[step].from, steps[step].to), name))
+        let events_for = |step: usize| {
+            let (names, hop) = (
+                steps[step].names().iter(),
+                (steps[step].from, steps[step].to),
+            );
+            names
+                .flat_map(move |&name| view.events_for(hop, name))
+                .copied()
         };
         let mut certain = (0..steps.len())
             .filter(|&step| steps[step].unconditional && !steps[step].names().is_empty());
-        let first_event = |step: Option<usize>| {
-            step.and_then(|step| (0..events.len()).find(|&event| fits(step, event)))
-        };
+        let first_event = |step: Option<usize>| events_for(step?).min();
         let (first, last) = (certain.next(), certain.next_back());
         let window =
             first_event(first).unwrap_or(0)..first_event(last.or(first)).unwrap_or(events.len());
         // Where the step of an excuse was not seen, nothing shows that the call lacks it.
         let mut is_excused = |excuse: &Excuse| {
-            let mut seen = (0..events.len())
-                .filter(|&event| fits(excuse.step, event))
-                .peekable();
+            let mut seen = events_for(excuse.step).peekable();
             seen.peek().is_none()
                 || seen.any(|event| {
                     contents
@@ -192,8 +191,13 @@ impl<'a> Chooser<'a> {
             let number = *numbers
                 .entry((event.from, event.to, event.name))
                 .or_insert_with(|| {
-                    let steps: Vec<_> =
-                        (0..steps.len()).filter(|&step| fits(step, index)).collect();
+                    let mut steps: Vec<_> = view
+                        .arrows_for(event)
+                        .flat_map(|(_, arrow)| &arrow.steps)
+                        .copied()
+                        .collect();
+                    steps.sort_unstable();
+                    steps.dedup();
                     steps.iter().for_each(|&step| {
                         chooser.pools_of[step].push((chooser.pools.len(), event.name))
                     });

@@ -23,10 +23,20 @@ pub struct Reference<'a> {
     pub nodes: Vec<NodeId>,
     /// How often each message is drawn on each hop.
     pub arrows: Vec<Arrow>,
+    /// By sender and receiver: indexes into the arrows.
+    by_hop: Vec<Vec<Vec<usize>>>,
+    /// How often each message is drawn on all hops together.
+    pub totals: Vec<Total>,
     /// By role: it exchanges messages with one other role only.
     pub is_leaf: Vec<bool>,
     /// By role.
     pub kinds: Vec<RoleKind>,
+    /// By role: it is a phone or an answering point, at which calls begin or end.
+    pub is_user_agent: Vec<bool>,
+    /// By role: it sends an INVITE while it has one to answer.
+    pub passes_on_invite: Vec<bool>,
+    /// The role that sends the flow's first SIP request.
+    pub first_sender: Option<Role>,
     pub emergency: bool,
     pub is_for_gprs: bool,
 }
@@ -51,12 +61,20 @@ pub struct Arrow {
     pub from: Role,
     pub to: Role,
     pub name: Name,
+    pub steps: Vec<usize>,
     pub count: usize,
     /// How many of them every call must have, and whether one may come any number of times.
     pub certain: usize,
     pub is_repeated: bool,
     /// How many of them draw a refusal.
     pub failures: usize,
+}
+
+pub struct Total {
+    pub name: Name,
+    /// The most that a call can have, and how many every call must have.
+    pub most: usize,
+    pub certain: usize,
 }
 
 /// An arrow in a loop counts as drawn this often.
@@ -113,84 +131,160 @@ impl<'a> References<'a> {
     }
 }
 
-impl<'a> Reference<'a> {
-    fn new(flow: &'a Flow, nodes: &mut Nodes) -> Self {
-        let mut arrows: Vec<Arrow> = Vec::new();
-        for (step, &name) in flow
-            .steps
-            .iter()
-            .flat_map(|step| step.names().iter().map(move |name| (step, name)))
-        {
-            let count = if step.in_loop { LOOP_WEIGHT } else { 1 };
-            let certain = usize::from(step.unconditional && step.names().len() == 1);
-            let failures = match step.expects_failure() {
-                true if step.in_loop => usize::MAX,
-                is_failure => usize::from(is_failure),
-            };
-            match arrows
-                .iter_mut()
-                .find(|arrow| (arrow.from, arrow.to, arrow.name) == (step.from, step.to, name))
-            {
-                Some(arrow) => {
-                    (arrow.count, arrow.failures) =
-                        (arrow.count + count, arrow.failures.saturating_add(failures));
-                    (arrow.certain, arrow.is_repeated) =
-                        (arrow.certain + certain, arrow.is_repeated || step.in_loop);
-                }
-                None => arrows.push(Arrow {
+fn arrows(flow: &Flow) -> Vec<Arrow> {
+    let mut arrows: Vec<Arrow> = Vec::new();
+    for (number, step) in flow.steps.iter().enumerate() {
+        for &name in step.names() {
+            let is_it =
+                |arrow: &Arrow| (arrow.from, arrow.to, arrow.name) == (step.from, step.to, name);
+            let place = arrows.iter().position(is_it).unwrap_or_else(|| {
+                arrows.push(Arrow {
                     from: step.from,
                     to: step.to,
                     name,
-                    count,
-                    certain,
-                    is_repeated: step.in_loop,
-                    failures,
-                }),
+                    steps: Vec::new(),
+                    count: 0,
+                    certain: 0,
+                    is_repeated: false,
+                    failures: 0,
+                });
+                arrows.len() - 1
+            });
+            let arrow = &mut arrows[place];
+            arrow.steps.push(number);
+            arrow.count += if step.in_loop { LOOP_WEIGHT } else { 1 };
+            arrow.certain += usize::from(step.unconditional && step.names().len() == 1);
+            arrow.is_repeated |= step.in_loop;
+            if step.expects_failure() {
+                arrow.failures =
+                    arrow
+                        .failures
+                        .saturating_add(if step.in_loop { usize::MAX } else { 1 });
             }
         }
-        let is_leaf = |role: Role| {
-            let mut peers = arrows.iter().filter_map(|arrow| {
-                (arrow.from == role)
-                    .then_some(arrow.to)
-                    .or((arrow.to == role).then_some(arrow.from))
-            });
-            let first = peers.next();
-            peers.all(|peer| Some(peer) == first)
-        };
-        let mut reference = Self {
+    }
+    arrows
+}
+
+fn totals(arrows: &[Arrow]) -> Vec<Total> {
+    let has_loops = arrows.iter().any(|arrow| arrow.is_repeated);
+    let mut totals: Vec<Total> = Vec::new();
+    for arrow in arrows {
+        let (name, certain) = (arrow.name, arrow.certain);
+        let most = if has_loops { usize::MAX } else { arrow.count };
+        match totals.iter_mut().find(|total| total.name == name) {
+            Some(total) => {
+                total.most = total.most.saturating_add(most);
+                total.certain += certain;
+            }
+            None => totals.push(Total {
+                name,
+                most,
+                certain,
+            }),
+        }
+    }
+    totals
+}
+
+fn is_leaf(arrows: &[Arrow], role: Role) -> bool {
+    let mut peers = arrows.iter().filter_map(|arrow| {
+        (arrow.from == role)
+            .then_some(arrow.to)
+            .or((arrow.to == role).then_some(arrow.from))
+    });
+    let first = peers.next();
+    peers.all(|peer| Some(peer) == first)
+}
+
+fn passes_on_invite(flow: &Flow, role: Role) -> bool {
+    let mut is_serving = false;
+    for step in &flow.steps {
+        match step.names().first() {
+            Some(&Name::INVITE) if step.from == role && is_serving => return true,
+            Some(&Name::INVITE) => is_serving |= step.to == role,
+            Some(name) if step.from == role && name.answers_invite() => {
+                is_serving &= !name.is_final_answer()
+            }
+            _ => {}
+        }
+    }
+    false
+}
+
+fn is_user_agent(flow: &Flow, arrows: &[Arrow], role: Role) -> bool {
+    let own = || {
+        arrows
+            .iter()
+            .filter(|arrow| arrow.from == role || arrow.to == role)
+    };
+    own().any(|arrow| arrow.name.accepts_invite())
+        && !passes_on_invite(flow, role)
+        && (is_leaf(arrows, role) || own().all(|arrow| arrow.name.protocol() == Protocol::Sip))
+}
+
+impl RoleKind {
+    fn of(name: &str, is_user_agent: bool) -> Self {
+        let name = name.to_lowercase();
+        let mut words = name.split(|c: char| !c.is_alphabetic());
+        match () {
+            () if NETWORK_NAMES.iter().any(|part| name.contains(part)) => Self::Network,
+            () if words.any(|word| word == "ue") => Self::Ue,
+            () if is_user_agent => Self::End,
+            () => Self::Other,
+        }
+    }
+}
+
+impl<'a> Reference<'a> {
+    fn new(flow: &'a Flow, nodes: &mut Nodes) -> Self {
+        let (arrows, roles) = (arrows(flow), || 0..flow.participants.len());
+        let mut by_hop = vec![vec![Vec::new(); roles().len()]; roles().len()];
+        for (number, arrow) in arrows.iter().enumerate() {
+            by_hop[arrow.from][arrow.to].push(number);
+        }
+        let is_user_agent: Vec<_> = roles()
+            .map(|role| is_user_agent(flow, &arrows, role))
+            .collect();
+        let first_request = arrows
+            .iter()
+            .find(|arrow| matches!(arrow.name, Name::SipRequest(_)));
+        Self {
             flow,
-            kinds: Vec::new(),
             nodes: flow
                 .participants
                 .iter()
                 .map(|role| nodes.enrol(&role.display, role.alias.as_deref()))
                 .collect(),
-            is_leaf: (0..flow.participants.len()).map(is_leaf).collect(),
+            by_hop,
+            totals: totals(&arrows),
+            is_leaf: roles().map(|role| is_leaf(&arrows, role)).collect(),
+            kinds: roles()
+                .map(|role| RoleKind::of(flow.role(role), is_user_agent[role]))
+                .collect(),
+            is_user_agent,
+            passes_on_invite: roles().map(|role| passes_on_invite(flow, role)).collect(),
+            first_sender: first_request.map(|arrow| arrow.from),
             emergency: flow.is_emergency(),
             is_for_gprs: flow.is_for_gprs(),
             arrows,
-        };
-        reference.kinds = (0..flow.participants.len())
-            .map(|role| reference.kind(role))
-            .collect();
-        reference
+        }
     }
 
-    fn kind(&self, role: Role) -> RoleKind {
-        let name = self.flow.role(role).to_lowercase();
-        let mut words = name.split(|c: char| !c.is_alphabetic());
-        match () {
-            () if NETWORK_NAMES.iter().any(|part| name.contains(part)) => RoleKind::Network,
-            () if words.any(|word| word == "ue") => RoleKind::Ue,
-            () if self.is_user_agent(role) => RoleKind::End,
-            () => RoleKind::Other,
-        }
+    /// The arrows from one role to another, with their numbers.
+    pub fn arrows_on(
+        &self,
+        (from, to): (Role, Role),
+    ) -> impl ExactSizeIterator<Item = (usize, &Arrow)> {
+        self.by_hop[from][to]
+            .iter()
+            .map(|&number| (number, &self.arrows[number]))
     }
 
     pub fn is_phone(&self, role: Role) -> bool {
         match self.kinds[role] {
             RoleKind::Ue => true,
-            RoleKind::End => !self.emergency || self.first_sender() == Some(role),
+            RoleKind::End => !self.emergency || self.first_sender == Some(role),
             RoleKind::Network | RoleKind::Other => false,
         }
     }
@@ -205,45 +299,8 @@ impl<'a> Reference<'a> {
     }
 
     pub fn speaks(&self, protocol: Protocol) -> bool {
-        self.arrows
+        self.totals
             .iter()
-            .any(|arrow| arrow.name.protocol() == protocol)
-    }
-
-    /// The role that sends the flow's first SIP request.
-    pub fn first_sender(&self) -> Option<Role> {
-        self.arrows
-            .iter()
-            .find(|arrow| matches!(arrow.name, Name::SipRequest(_)))
-            .map(|arrow| arrow.from)
-    }
-
-    /// It sends an INVITE while it has one to answer.
-    pub fn passes_on_invite(&self, role: Role) -> bool {
-        let mut is_serving = false;
-        for step in &self.flow.steps {
-            match step.names().first() {
-                Some(&Name::INVITE) if step.from == role && is_serving => return true,
-                Some(&Name::INVITE) => is_serving |= step.to == role,
-                Some(name) if step.from == role && name.answers_invite() => {
-                    is_serving &= !name.is_final_answer()
-                }
-                _ => {}
-            }
-        }
-        false
-    }
-
-    /// A phone or an answering point: a role at which calls begin or end.
-    pub fn is_user_agent(&self, role: Role) -> bool {
-        let own = || {
-            self.arrows
-                .iter()
-                .filter(|arrow| arrow.from == role || arrow.to == role)
-        };
-
-        own().any(|arrow| arrow.name.accepts_invite())
-            && !self.passes_on_invite(role)
-            && (self.is_leaf[role] || own().all(|arrow| arrow.name.protocol() == Protocol::Sip))
+            .any(|total| total.name.protocol() == protocol)
     }
 }

@@ -4,11 +4,12 @@
 //! is settled in one descent. Order enters as a cost between steps of one lifeline, never as a position in a list.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::contents::{Contents, Question};
 use super::costs::Cost;
 use super::costs::step::{ABSENT, BLEMISH, CONTENT, MISLINKED, ORDER_ERROR, UNCAUSED};
-use super::{Budget, FIRST_LOOK, View};
+use super::{Budget, View};
 use crate::flow::{Order, Severity};
 use crate::protocol::Name;
 
@@ -28,7 +29,7 @@ pub struct Alignment {
 
 /// The visits of one name on one hop, and the events that could be them.
 struct Class {
-    events: Vec<usize>,
+    events: SmallVec<[usize; 4]>,
     /// The absences that every alignment has. They cost nothing, which keeps the bound tight.
     unavoidable: usize,
     /// Something went wrong with one of its visits, so an earlier one may have taken an event that is not its own.
@@ -44,6 +45,16 @@ struct Choice {
     unavoidable: bool,
 }
 
+/// The latest events that the event of a visit has to follow.
+#[derive(Default)]
+struct Floors {
+    /// That of an earlier visit of its own class.
+    twin: Option<usize>,
+    /// Those that it is an error, or earns a warning, to overtake.
+    error: Option<usize>,
+    warning: Option<usize>,
+}
+
 struct Search<'a, 'p> {
     view: &'a View<'a>,
     order: &'a Order<'a>,
@@ -54,6 +65,8 @@ struct Search<'a, 'p> {
     class_of: Vec<usize>,
     classes: Vec<Class>,
     matched: Vec<Option<usize>>,
+    /// By visit: the latest event of it and of all the visits before.
+    latest: Vec<Option<usize>>,
     used: Vec<bool>,
     /// For each leg that the flow names, the call's leg, once for each visit that is matched on it.
     legs: Vec<Vec<Option<u8>>>,
@@ -79,6 +92,7 @@ pub fn align(
         class_of,
         slots: order.named().map(|(visit, _)| visit).collect(),
         matched: vec![None; order.visits.len()],
+        latest: vec![None; order.visits.len()],
         used: vec![false; view.events.len()],
         legs: vec![Vec::new(); order.flow.legs.len()],
         best: (Cost::MAX, Vec::new()),
@@ -103,7 +117,7 @@ pub fn align(
 
 fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
     let (mut numbers, mut classes, mut members) = (FxHashMap::default(), Vec::new(), Vec::new());
-    let (mut class_of, mut lost) = (vec![usize::MAX; order.visits.len()], Vec::new());
+    let (mut class_of, mut kinds) = (vec![usize::MAX; order.visits.len()], Vec::new());
     let events = &view.events;
     for (visit, name) in order.named() {
         let (hop, acknowledged) = (
@@ -114,31 +128,32 @@ fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
         );
         let acks_failure = acknowledged.is_some_and(Name::is_failure);
         class_of[visit] = *numbers.entry((hop, name, acks_failure)).or_insert_with(|| {
-            let fits = |&event: &usize| {
-                view.fits(event, hop, name) && (acks_failure || !events[event].acks_failure)
-            };
+            let fits = |&event: &usize| acks_failure || !events[event].acks_failure;
             classes.push(Class {
-                events: (0..events.len()).filter(fits).collect(),
+                events: view
+                    .events_for(hop, name)
+                    .iter()
+                    .copied()
+                    .filter(fits)
+                    .collect(),
                 unavoidable: 0,
                 troubled: false,
             });
             members.push(0);
-            lost.push(view.lost_copies(name, hop.1));
+            kinds.push((name, hop.1));
             classes.len() - 1
         });
         members[class_of[visit]] += 1;
     }
-    for ((class, members), lost) in classes.iter_mut().zip(members).zip(lost) {
-        // What happened on a losing branch does not stand in for what the winner left out, or the tap lost.
-        if class
+    for ((class, members), (name, receiver)) in classes.iter_mut().zip(members).zip(kinds) {
+        let own = class
             .events
             .iter()
             .filter(|&&event| !events[event].is_spare())
-            .count()
-            + lost
-            >= members
-        {
-            class.events.retain(|&event| !events[event].is_spare());
+            .count();
+        // What happened on a losing branch does not stand in for what the winner left out, or the tap lost.
+        if own < class.events.len() && own + view.lost_copies(name, receiver) >= members {
+            class.events.retain(|&mut event| !events[event].is_spare());
         }
         class.unavoidable = members.saturating_sub(class.events.len());
     }
@@ -166,8 +181,10 @@ impl Search<'_, '_> {
                 untried.pop();
                 continue;
             };
-            if self.budget.is_first_look
-                && self.states > self.slots.len() + FIRST_LOOK
+            if self
+                .budget
+                .look
+                .is_some_and(|look| self.states > self.slots.len() + look)
                 && !self.best.1.is_empty()
             {
                 return self.budget.was_cut_short = true;
@@ -194,6 +211,9 @@ impl Search<'_, '_> {
 
     fn is_behind(&mut self, depth: usize, (matches, misfit): (usize, Cost)) -> bool {
         self.states += 1;
+        if self.budget.look.is_some() {
+            return false;
+        }
         let mut is_first = false;
         let least = self.least.entry((depth, matches)).or_insert_with(|| {
             is_first = true;
@@ -245,6 +265,10 @@ impl Search<'_, '_> {
     fn set(&mut self, depth: usize, choice: Choice, take: bool) {
         let visit = self.slots[depth];
         self.matched[visit] = choice.event.filter(|_| take);
+        let before = depth
+            .checked_sub(1)
+            .and_then(|depth| self.latest[self.slots[depth]]);
+        self.latest[visit] = before.max(self.matched[visit]);
         let unavoidable = &mut self.classes[self.class_of[visit]].unavoidable;
         match choice.event {
             Some(event) => {
@@ -262,29 +286,19 @@ impl Search<'_, '_> {
     }
 
     /// Cheapest last; among equals the earliest event is tried first.
-    fn choices(&mut self, depth: usize, spent: Cost) -> Vec<Choice> {
+    fn choices(&mut self, depth: usize, spent: Cost) -> SmallVec<[Choice; 2]> {
         let Some(&visit) = self.slots.get(depth) else {
-            return Vec::new();
+            return SmallVec::new();
         };
-        // The latest events that this one must follow: of its own class, on pain of an error, and of a warning.
-        let [mut twin, mut error, mut warning] = [None; 3];
-        for (earlier, severity) in self.order.precedents(visit) {
-            let floor = if severity == Severity::Error {
-                &mut error
-            } else {
-                &mut warning
-            };
-            *floor = self.matched[earlier].max(*floor);
-            if self.class_of[earlier] == self.class_of[visit]
-                && self.order.links[visit].answers.is_none()
-            {
-                twin = twin.max(self.matched[earlier]);
-            }
-        }
+        let Floors {
+            twin,
+            error,
+            warning,
+        } = self.floors(visit);
         let class = &self.classes[self.class_of[visit]];
         let (unavoidable, troubled) = (class.unavoidable > 0, class.troubled);
         let later = &class.events[class.events.partition_point(|&event| Some(event) <= twin)..];
-        let events: Vec<_> = later
+        let events: SmallVec<[_; 4]> = later
             .iter()
             .copied()
             .filter(|&event| self.may_take(visit, event))
@@ -292,7 +306,7 @@ impl Search<'_, '_> {
             .collect();
         self.budget
             .spend(1 + events.len() + (depth + later.len()) / MAX_CHOICES);
-        let mut choices = Vec::new();
+        let mut choices = SmallVec::new();
         for event in events {
             let order = if error > Some(event) {
                 ORDER_ERROR
@@ -315,9 +329,34 @@ impl Search<'_, '_> {
                 unavoidable,
             });
         }
-        choices.sort_by_key(|choice| choice.cost);
+        choices.sort_by_key(|choice: &Choice| choice.cost);
         choices.reverse();
         choices
+    }
+
+    fn floors(&self, visit: usize) -> Floors {
+        let mut floors = Floors::default();
+        let class = &self.classes[self.class_of[visit]];
+        let Some(&first) = class.events.iter().find(|&&event| !self.used[event]) else {
+            return floors;
+        };
+        // What is earlier than any event that this visit could take holds none of them back.
+        let precedents = self.order.precedents(visit).rev();
+        for (earlier, severity) in
+            precedents.take_while(|&(earlier, _)| self.latest[earlier] > Some(first))
+        {
+            let floor = match severity {
+                Severity::Error => &mut floors.error,
+                Severity::Warning => &mut floors.warning,
+            };
+            *floor = self.matched[earlier].max(*floor);
+            if self.class_of[earlier] == self.class_of[visit]
+                && self.order.links[visit].answers.is_none()
+            {
+                floors.twin = floors.twin.max(self.matched[earlier]);
+            }
+        }
+        floors
     }
 
     fn may_take(&self, visit: usize, event: usize) -> bool {

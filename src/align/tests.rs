@@ -133,7 +133,7 @@ fn the_best_alignment_is_that_of_brute_force() {
         let order = Order::new(&flows[0], &path.visits);
         let fitting = |(visit, name)| {
             (0..view.events.len())
-                .filter(|&event| view.fits(event, order.hop(visit), name))
+                .filter(|&event| view.events_for(order.hop(visit), name).contains(&event))
                 .collect()
         };
         let best = assignments(&order.named().map(fitting).collect::<Vec<_>>())

@@ -4,6 +4,11 @@
 //! Events keep their numbers. A message that crosses such nodes is the event of its first hop, with the receiver of
 //! its last.
 
+use std::cell::OnceCell;
+
+use smallvec::SmallVec;
+
+use super::reference::Arrow;
 use super::{Reference, Roles};
 use crate::flow::Role;
 use crate::protocol::{Name, Protocol};
@@ -20,6 +25,7 @@ pub struct View<'a> {
     pub arrivals: Vec<EventId>,
     /// The messages that an undrawn node took and did not pass on.
     pub dropped: Vec<Dropped>,
+    by_arrow: OnceCell<Vec<SmallVec<[EventId; 2]>>>,
 }
 
 #[derive(Clone, Copy)]
@@ -45,6 +51,7 @@ impl<'a> View<'a> {
                 .collect(),
             arrivals: (0..events.len()).collect(),
             dropped: Vec::new(),
+            by_arrow: OnceCell::new(),
         };
         if outline.party_ids().any(|party| view.is_seen_through(party)) {
             view.see_through();
@@ -71,9 +78,35 @@ impl<'a> View<'a> {
             .filter(|(id, _)| !self.hidden[*id])
     }
 
-    pub fn fits(&self, event: EventId, hop: (Role, Role), name: Name) -> bool {
-        let seen = &self.events[event];
-        self.roles.is_on(seen, hop) && name.accepts(seen.name) && !self.hidden[event]
+    /// The arrows that an event could be, with their numbers.
+    pub fn arrows_for(&self, event: &Event) -> impl Iterator<Item = (usize, &'a Arrow)> {
+        let hops = self
+            .roles
+            .of(event.from)
+            .flat_map(|from| self.roles.of(event.to).map(move |to| (from, to)));
+        hops.flat_map(|hop| self.reference.arrows_on(hop))
+            .filter(|(_, arrow)| arrow.name.accepts(event.name))
+    }
+
+    /// The events that each arrow could be, in time order.
+    pub fn by_arrow(&self) -> &[SmallVec<[EventId; 2]>] {
+        self.by_arrow.get_or_init(|| {
+            let mut by_arrow = vec![SmallVec::new(); self.reference.arrows.len()];
+            for (id, event) in self.visible() {
+                self.arrows_for(event)
+                    .for_each(|(arrow, _)| by_arrow[arrow].push(id));
+            }
+            by_arrow
+        })
+    }
+
+    /// The events that could be a message which is drawn on a hop, in time order.
+    pub fn events_for(&self, hop: (Role, Role), name: Name) -> &[EventId] {
+        let drawn = self
+            .reference
+            .arrows_on(hop)
+            .find(|(_, arrow)| arrow.name == name);
+        drawn.map_or(&[], |(arrow, _)| &self.by_arrow()[arrow])
     }
 
     /// Whether this call has any message between the two roles.
@@ -259,11 +292,9 @@ impl<'a> View<'a> {
             .visible()
             .filter(|(_, event)| event.purpose == Purpose::Negotiation)
         {
-            let arrows = self.reference.arrows.iter().filter(|arrow| {
-                self.roles.is_on(event, (arrow.from, arrow.to)) && arrow.name.accepts(event.name)
-            });
-            let drawn: usize = arrows
-                .map(|arrow| arrow.failures)
+            let drawn: usize = self
+                .arrows_for(event)
+                .map(|(_, arrow)| arrow.failures)
                 .fold(0, usize::saturating_add);
             let earlier = kept
                 .iter()
