@@ -1,6 +1,7 @@
-// Messages are made on one thread and freed on another, which the system allocator does slowly.
+mod allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Mimalloc = allocator::Mimalloc;
 
 fn main() -> std::process::ExitCode {
     flowcheck::run()

@@ -13,7 +13,7 @@ pub struct Sender<T> {
     weight: usize,
 }
 
-pub fn channel<T>() -> (Sender<T>, impl Iterator<Item = T>) {
+pub fn channel<T>() -> (Sender<T>, impl Iterator<Item = Vec<T>>) {
     let (channel, batches) = sync_channel(BATCHES_AHEAD);
     (
         Sender {
@@ -21,7 +21,7 @@ pub fn channel<T>() -> (Sender<T>, impl Iterator<Item = T>) {
             batch: Vec::new(),
             weight: 0,
         },
-        batches.into_iter().flatten(),
+        batches.into_iter(),
     )
 }
 

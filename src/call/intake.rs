@@ -11,11 +11,13 @@ use super::{Selection, Starts};
 use crate::capture::{
     self, CaptureError, Event, Loss, SECOND, Source, Summary, Timestamp, Unreachable,
 };
-use crate::protocol::{Decoded, Decoder, IsupVariant, Message, Tally};
+use crate::protocol::{Decoded, Decoder, IsupVariant, Message, Spent, Tally};
 use crate::spool::SpoolError;
 
 /// A longer step may be one frame with a wrong time, which must not end every call in progress.
 const MAX_CLOCK_STEP: i64 = 60 * SECOND;
+/// Correlating this many messages takes about as long as a fetch from memory.
+const LOOK_AHEAD: usize = 2;
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
 pub enum IntakeError {
@@ -33,6 +35,8 @@ pub struct Intake {
     pub correlation_headers: Vec<String>,
     pub starts: Starts,
     pub selection: Selection,
+    /// Where the messages of a call may be put once it is done with.
+    pub spent: Spent,
     /// Told the bytes read, and their total if that is known.
     pub progress: Box<dyn Fn(u64, Option<u64>) + Sync>,
 }
@@ -70,6 +74,7 @@ impl Intake {
                 start.get_or_insert(time);
                 (self.progress)(read, total);
             }
+            decoder.spares.restock(&self.spent);
             decoder.push(event, &mut take);
         })?;
         Ok(Totals {
@@ -99,7 +104,12 @@ impl Intake {
                 })
             });
             let correlator = scope.spawn(move || Sorter::new(self, found_out).sort(decoded_in));
-            found_in.into_iter().try_for_each(&mut take)?;
+            for found in found_in.flatten() {
+                if let Found::Call(call, _) = &found {
+                    call.prefetch();
+                }
+                take(found)?;
+            }
             let web = joined(correlator)?;
             Ok(Totals {
                 web,
@@ -155,10 +165,10 @@ impl<'a> Sorter<'a> {
                     self.place(message);
                 }
             }
-            Decoded::Loss(loss) => self.out.push(Found::Loss(loss), 1),
-            Decoded::Unreachable(error) => self.out.push(Found::Unreachable(error), 1),
-            Decoded::Rtp(rtp) => self.correlator.count(rtp),
-            Decoded::Traffic(src, dst) => self.out.push(Found::Traffic(src, dst), 1),
+            Decoded::Loss(loss) => self.out.push(Found::Loss(*loss), 1),
+            Decoded::Unreachable(error) => self.out.push(Found::Unreachable(*error), 1),
+            Decoded::Rtp(rtp) => self.correlator.count(*rtp),
+            Decoded::Traffic(ends) => self.out.push(Found::Traffic(ends[0], ends[1]), 1),
             Decoded::Clock(now) => self.tick(now)?,
         }
         Ok(())
@@ -213,8 +223,19 @@ impl<'a> Sorter<'a> {
     }
 
     /// Returns how many HTTP messages belong to nothing.
-    fn sort(mut self, mut all: impl Iterator<Item = Decoded>) -> Result<usize, SpoolError> {
-        all.try_for_each(|decoded| self.take(decoded))?;
+    fn sort(mut self, batches: impl Iterator<Item = Vec<Decoded>>) -> Result<usize, SpoolError> {
+        for batch in batches {
+            let mut rest = batch.into_iter();
+            while let Some(decoded) = rest.next() {
+                if let Some(Decoded::Message(later)) = rest.as_slice().get(2 * LOOK_AHEAD) {
+                    later.prefetch_contents();
+                }
+                if let Some(Decoded::Message(sooner)) = rest.as_slice().get(LOOK_AHEAD) {
+                    sooner.prefetch_bytes();
+                }
+                self.take(decoded)?;
+            }
+        }
         if let Some(message) = self.early.take() {
             self.place(message);
         }

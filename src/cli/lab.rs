@@ -190,6 +190,7 @@ impl Reading {
             until,
         } = selecting;
         Ok(Intake {
+            spent: Default::default(),
             source: Source {
                 inputs,
                 esp,

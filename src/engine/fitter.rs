@@ -92,8 +92,8 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    /// Returns the calls whose fits are now final.
-    pub fn push(&mut self, trace: Trace, is_selected: bool, tap: &mut Tap) -> Vec<Waiting> {
+    /// Hands the call back if its fit is final, and otherwise keeps it until the next flush.
+    pub fn push(&mut self, trace: Trace, is_selected: bool, tap: &mut Tap) -> Option<Waiting> {
         let mut call = Waiting {
             trace,
             is_selected,
@@ -108,15 +108,15 @@ impl<'a> Fitter<'a> {
                     .all(|(.., is_inferred)| !is_inferred))
         {
             self.learn(&call, tap);
-            return vec![call];
+            return Some(call);
         }
         self.batched_messages += call.trace.call.messages.len();
         self.batch.push(call);
-        if self.batch.len() >= BATCH_CALLS || self.batched_messages >= BATCH_MESSAGES {
-            self.flush(tap)
-        } else {
-            Vec::new()
-        }
+        None
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.batch.len() >= BATCH_CALLS || self.batched_messages >= BATCH_MESSAGES
     }
 
     pub fn flush(&mut self, tap: &mut Tap) -> Vec<Waiting> {

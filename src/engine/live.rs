@@ -2,7 +2,7 @@
 
 use super::Keeping;
 use super::recorder::Records;
-use super::reporter::{Reported, Reporter};
+use super::reporter::{Reported, Reporters, Sources};
 use crate::align::References;
 use crate::capture::Timestamp;
 use crate::report::model::CallReport;
@@ -11,7 +11,7 @@ use crate::verdict::Options;
 
 pub struct Announcer<'a> {
     announce: &'a mut dyn FnMut(&CallReport),
-    reporter: Reporter,
+    reporters: Reporters,
     /// How many of the entries have been announced.
     done: usize,
 }
@@ -20,7 +20,7 @@ impl<'a> Announcer<'a> {
     pub fn new(announce: &'a mut dyn FnMut(&CallReport)) -> Self {
         Self {
             announce,
-            reporter: Reporter::default(),
+            reporters: Reporters::default(),
             done: 0,
         }
     }
@@ -37,15 +37,19 @@ impl<'a> Announcer<'a> {
             return Ok(());
         }
         records.tap.settle(span, &references.nodes);
-        for place in self.done..records.entries.len() {
-            let entry = records.entries[place];
-            if let Reported::Judged(call) =
-                self.reporter
-                    .report(entry, records, references, options, Keeping::default())?
-            {
-                (self.announce)(&call);
-            }
-        }
+        let sources = Sources {
+            records,
+            references,
+            options,
+            keeping: Keeping::default(),
+        };
+        self.reporters
+            .each(&records.entries[self.done..], sources, |reported| {
+                if let Reported::Judged(call) = reported {
+                    (self.announce)(&call);
+                }
+                Ok::<_, SpoolError>(())
+            })?;
         self.done = records.file_entries()?;
         Ok(())
     }

@@ -20,7 +20,7 @@ use crate::report::model::{CallReport, Calls, CaptureInfo, Report};
 use crate::spool::SpoolError;
 use crate::verdict::{Options, Summary};
 use recorder::{Recorder, Records};
-use reporter::{Reported, Reporter};
+use reporter::{Reported, Reporters, Sources};
 
 /// What the reports will need beyond the verdicts.
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,7 +50,7 @@ struct Judged<'a, R> {
     options: &'a Options,
     keeping: Keeping,
     records: Records,
-    reporter: Reporter,
+    reporters: Reporters,
 }
 
 /// `announce` is told of each call of a live run as it ends.
@@ -63,7 +63,7 @@ pub fn run<'a>(
     announce: Option<&mut dyn FnMut(&CallReport)>,
 ) -> Result<Report<'a>, IntakeError> {
     let references = References::new(flows, nodes, options.automatic);
-    let mut recorder = Recorder::new(&references, options, keeping);
+    let mut recorder = Recorder::new(&references, options, keeping, &intake.spent);
     let mut announcer = announce.map(|announce| live::Announcer::new(announce));
     let totals = intake.calls(|found| match (&found, &mut announcer) {
         // These calls have had all the time that they will get, so the capture's end excuses nothing.
@@ -102,7 +102,8 @@ pub fn run_on<'a>(
     span: (Timestamp, Timestamp),
 ) -> Result<Report<'a>, SpoolError> {
     let keeping = Keeping::for_page(true);
-    let mut recorder = Recorder::new(references, options, keeping);
+    let spent = Default::default();
+    let mut recorder = Recorder::new(references, options, keeping, &spent);
     found
         .into_iter()
         .try_for_each(|found| recorder.take(found))?;
@@ -128,21 +129,22 @@ fn conclude<'a>(
     let references = flows.borrow();
     records.tap.settle(span, &references.nodes);
     records.sort_entries()?;
-    let (mut reporter, mut summary) = (Reporter::default(), Summary::new(references, options));
+    let (mut reporters, mut summary) = (Reporters::default(), Summary::new(references, options));
     let mut pings = 0;
-    for place in 0..records.entries.len() {
-        match reporter.report(
-            records.entries[place],
-            &mut records,
-            references,
-            options,
-            Keeping::default(),
-        )? {
+    let sources = Sources {
+        records: &records,
+        references,
+        options,
+        keeping: Keeping::default(),
+    };
+    reporters.each(&records.entries, sources, |reported| {
+        match reported {
             Reported::Judged(call) => summary.add(&call),
             Reported::Unmatched(name) => summary.add_unmatched(name),
             Reported::Ping => pings += 1,
         }
-    }
+        Ok::<_, SpoolError>(())
+    })?;
     let capture = CaptureInfo {
         other_calls: records.other_calls,
         unjoined: records.unjoined,
@@ -157,30 +159,24 @@ fn conclude<'a>(
             options,
             keeping,
             records,
-            reporter,
+            reporters,
         }),
     })
 }
 
 impl<'a, R: Borrow<References<'a>>> Calls for Judged<'a, R> {
     fn each(&mut self, visit: &mut dyn FnMut(CallReport) -> io::Result<()>) -> io::Result<()> {
-        (0..self.records.entries.len()).try_for_each(|place| {
-            let entry = self.records.entries[place];
-            match self
-                .reporter
-                .report(
-                    entry,
-                    &mut self.records,
-                    self.references.borrow(),
-                    self.options,
-                    self.keeping,
-                )
-                .map_err(io::Error::other)?
-            {
+        let sources = Sources {
+            records: &self.records,
+            references: self.references.borrow(),
+            options: self.options,
+            keeping: self.keeping,
+        };
+        self.reporters
+            .each(&self.records.entries, sources, |reported| match reported {
                 Reported::Judged(call) => visit(*call),
                 Reported::Unmatched(_) | Reported::Ping => Ok(()),
-            }
-        })
+            })
     }
 }
 

@@ -8,9 +8,9 @@ use super::fitter::{Fitter, Waiting};
 use crate::align::{References, View};
 use crate::call::{Found, NodeSet, Standing};
 use crate::capture::Timestamp;
-use crate::protocol::Protocol;
+use crate::protocol::{Protocol, Spent};
 use crate::report::model::MessageText;
-use crate::spool::{Slot, Spool, SpoolError};
+use crate::spool::{Slot, Spool, SpoolError, Window};
 use crate::tap::Tap;
 use crate::trace::{PartyId, Subject, Trace};
 use crate::verdict::{Options, Record, Rules, gists};
@@ -50,7 +50,8 @@ impl Records {
     /// Puts all the entries in the order that their calls started.
     pub fn sort_entries(&mut self) -> Result<(), SpoolError> {
         for slot in std::mem::take(&mut self.filed) {
-            self.entries.extend(self.spool.get::<Vec<Entry>>(slot)?);
+            self.entries
+                .extend(self.spool.get::<Vec<Entry>>(slot, &mut Window::default())?);
         }
         self.entries.sort();
         Ok(())
@@ -69,6 +70,7 @@ pub struct Recorder<'a> {
     references: &'a References<'a>,
     options: &'a Options,
     keeping: Keeping,
+    spent: &'a Spent,
     fitter: Fitter<'a>,
     /// By variant: where its outline and fit are, and how many calls have had it.
     stored: FxHashMap<u64, (Option<Slot>, usize)>,
@@ -77,11 +79,17 @@ pub struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(references: &'a References<'a>, options: &'a Options, keeping: Keeping) -> Self {
+    pub fn new(
+        references: &'a References<'a>,
+        options: &'a Options,
+        keeping: Keeping,
+        spent: &'a Spent,
+    ) -> Self {
         Self {
             references,
             options,
             keeping,
+            spent,
             fitter: Fitter::new(references),
             stored: FxHashMap::default(),
             dumped: 0,
@@ -99,24 +107,31 @@ impl<'a> Recorder<'a> {
             Found::Call(call, is_selected) => {
                 let trace = Trace::of(call, &self.references.nodes);
                 tap.note_start(&trace);
-                return self
-                    .fitter
-                    .push(trace, is_selected, tap)
-                    .into_iter()
-                    .try_for_each(|call| self.enter(call));
+                match self.fitter.push(trace, is_selected, tap) {
+                    Some(call) => return self.enter(call),
+                    None if self.fitter.is_full() => return self.flush(),
+                    None => {}
+                }
             }
         }
         Ok(())
     }
 
     pub fn flush(&mut self) -> Result<(), SpoolError> {
-        self.fitter
-            .flush(&mut self.records.tap)
-            .into_iter()
-            .try_for_each(|call| self.enter(call))
+        for call in self.fitter.flush(&mut self.records.tap) {
+            call.trace.call.prefetch();
+            self.enter(call)?;
+        }
+        Ok(())
     }
 
-    fn enter(&mut self, call: Waiting) -> Result<(), SpoolError> {
+    fn enter(&mut self, mut call: Waiting) -> Result<(), SpoolError> {
+        self.record(&mut call)?;
+        self.spent.put(call.trace.call.messages);
+        Ok(())
+    }
+
+    fn record(&mut self, call: &mut Waiting) -> Result<(), SpoolError> {
         let Some(variant) = call.variant.clone() else {
             return Ok(());
         };
@@ -125,7 +140,7 @@ impl<'a> Recorder<'a> {
         }
         let (records, trace) = (&mut self.records, &call.trace);
         let (slot, uses) = self.stored.entry(variant.number).or_insert_with(|| {
-            note_hops(&mut records.tap, self.references, &call);
+            note_hops(&mut records.tap, self.references, call);
             (None, 0)
         });
         for (node, address, is_inferred) in call.roles(self.references) {
@@ -209,7 +224,12 @@ impl<'a> Recorder<'a> {
             },
             messages,
             all_frames,
-            ..Record::of(call.trace, variant.fit.as_ref(), self.references, has_rules)
+            ..Record::of(
+                &mut call.trace,
+                variant.fit.as_ref(),
+                self.references,
+                has_rules,
+            )
         };
         records.entries.push(Entry {
             start: record.timeline.start,

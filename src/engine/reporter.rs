@@ -1,14 +1,15 @@
 //! Turns records into reports, and asks a flow only once about the calls that are alike in all it depends on.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Keeping;
 use super::recorder::{Entry, Records};
 use crate::align::{Account, Fit, References};
 use crate::report::model::{CallName, CallReport};
-use crate::spool::{Slot, SpoolError};
+use crate::spool::{Slot, SpoolError, Window};
 use crate::trace::Outline;
 use crate::verdict::{
     Case, Circumstances, Fitted, FlowVerdict, Options, Questions, Reach, Record, Rules,
@@ -16,6 +17,9 @@ use crate::verdict::{
 
 /// What is kept for reuse is forgotten when it has this many events.
 const MAX_CACHED_EVENTS: usize = 30_000;
+/// A thread reports on this many bytes of records at a time. There are few threads, since the reports are written by one.
+const SHARE: u64 = 128 << 10;
+const MAX_THREADS: usize = 4;
 
 struct Shared {
     outline: Outline,
@@ -23,9 +27,24 @@ struct Shared {
     fit: Option<(Fit, Questions)>,
 }
 
+/// All that reports are made from.
+#[derive(Clone, Copy)]
+pub struct Sources<'a> {
+    pub records: &'a Records,
+    pub references: &'a References<'a>,
+    pub options: &'a Options,
+    pub keeping: Keeping,
+}
+
+/// A reporter for each thread.
 #[derive(Default)]
-pub struct Reporter {
-    shared: FxHashMap<Slot, Rc<Shared>>,
+pub struct Reporters(Vec<Reporter>);
+
+#[derive(Default)]
+struct Reporter {
+    /// On the records, and on what they share.
+    windows: [Window; 2],
+    shared: FxHashMap<Slot, Arc<Shared>>,
     verdicts: FxHashMap<(Slot, Circumstances), FlowVerdict>,
     cached_events: usize,
 }
@@ -38,17 +57,63 @@ pub enum Reported {
     Ping,
 }
 
-impl Reporter {
-    pub fn report(
+/// Takes the next entries for one thread.
+fn take_share<'a>(entries: &mut &'a [Entry]) -> Option<&'a [Entry]> {
+    let mut bytes = 0;
+    let last = entries.iter().position(|entry| {
+        bytes += entry.record.size();
+        bytes >= SHARE
+    });
+    let share = entries.split_off(..last.map_or(entries.len(), |last| last + 1))?;
+    (!share.is_empty()).then_some(share)
+}
+
+impl Reporters {
+    /// Visits the entries in their order.
+    pub fn each<E: From<SpoolError>>(
         &mut self,
-        entry: Entry,
-        records: &mut Records,
-        references: &References,
-        options: &Options,
-        keeping: Keeping,
-    ) -> Result<Reported, SpoolError> {
-        let shared = self.load(entry.shared, records, references, options)?;
-        let mut record: Record = records.spool.get(entry.record)?;
+        mut entries: &[Entry],
+        sources: Sources,
+        mut visit: impl FnMut(Reported) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let report = |(reporter, share): (&mut Reporter, &&[Entry])| -> Result<Vec<_>, _> {
+            share
+                .iter()
+                .map(|&entry| reporter.report(entry, sources))
+                .collect()
+        };
+        while let Some(first) = take_share(&mut entries) {
+            let threads = if entries.is_empty() {
+                1
+            } else {
+                rayon::current_num_threads().min(MAX_THREADS)
+            };
+            let others = (1..threads).map_while(|_| take_share(&mut entries));
+            let shares: Vec<_> = [first].into_iter().chain(others).collect();
+            self.0
+                .resize_with(self.0.len().max(threads), Reporter::default);
+            let done: Vec<_> = match threads {
+                1 => self.0.iter_mut().zip(&shares).map(report).collect(),
+                _ => self.0.par_iter_mut().zip(&shares).map(report).collect(),
+            };
+            for share in done {
+                share?.into_iter().try_for_each(&mut visit)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Reporter {
+    fn report(&mut self, entry: Entry, sources: Sources) -> Result<Reported, SpoolError> {
+        let Sources {
+            records,
+            references,
+            options,
+            keeping,
+        } = sources;
+        let shared = self.load(entry.shared, sources)?;
+        let mut record: Record = records.spool.get(entry.record, &mut self.windows[0])?;
         if shared.fit.is_none() && options.rules() == Rules::Off && !options.lists_every_call {
             return Ok(Reported::Unmatched(record.into_name()));
         }
@@ -103,28 +168,32 @@ impl Reporter {
     fn load(
         &mut self,
         slot: Slot,
-        records: &mut Records,
-        references: &References,
-        options: &Options,
-    ) -> Result<Rc<Shared>, SpoolError> {
+        Sources {
+            records,
+            references,
+            options,
+            ..
+        }: Sources,
+    ) -> Result<Arc<Shared>, SpoolError> {
         if self.cached_events > MAX_CACHED_EVENTS {
             *self = Self::default();
         }
         if let Some(shared) = self.shared.get(&slot) {
-            return Ok(Rc::clone(shared));
+            return Ok(Arc::clone(shared));
         }
-        let (outline, fit): (Outline, Option<Fit>) = records.spool.get(slot)?;
+        let (outline, fit): (Outline, Option<Fit>) =
+            records.spool.get(slot, &mut self.windows[1])?;
         let fit = fit.map(|fit| {
             let questions = Questions::of(&Account::new(references, &outline, &fit), options);
             (fit, questions)
         });
         self.cached_events += 1 + outline.events.len();
-        let shared = Rc::new(Shared {
+        let shared = Arc::new(Shared {
             reach: Reach::of(&outline),
             outline,
             fit,
         });
-        self.shared.insert(slot, Rc::clone(&shared));
+        self.shared.insert(slot, Arc::clone(&shared));
         Ok(shared)
     }
 }

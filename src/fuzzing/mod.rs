@@ -69,7 +69,7 @@ fn calls(produce: impl FnOnce(&mut dyn FnMut(Event<'_>))) -> Vec<Call> {
     );
     let mut take = |decoded| match decoded {
         Decoded::Message(message) => drop(correlator.push(message)),
-        Decoded::Rtp(rtp) => correlator.count(rtp),
+        Decoded::Rtp(rtp) => correlator.count(*rtp),
         _ => {}
     };
     produce(&mut |event| decoder.push(event, &mut take));

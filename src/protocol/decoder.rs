@@ -1,7 +1,7 @@
 //! Payloads to messages: in time order, with copies folded in and retransmissions marked.
 
 use std::collections::VecDeque;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
 
@@ -9,9 +9,10 @@ use super::codes::{SGM, SIP_TIMEOUT};
 use super::gtp::Gtp;
 use super::http::{Connections, Outcome};
 use super::isup::Routing;
+use super::last_seen::LastSeen;
 use super::message::Contents;
 use super::s1ap::S1ap;
-use super::{Body, Diameter, Isup, IsupVariant, Malformed, Message, Name, Sip, digest};
+use super::{Body, Diameter, Isup, IsupVariant, Malformed, Message, Name, Sip, Spares, digest};
 use crate::capture::{
     Event, Frame, Loss, LossKind, Payload, Rtp, SECOND, Timestamp, Transport, Unreachable, Wire,
 };
@@ -21,16 +22,15 @@ const COPY_WINDOW: u64 = SECOND.unsigned_abs() / 20;
 /// How long a message waits for its copies, and for earlier messages that were written later.
 const PATIENCE: u64 = SECOND.unsigned_abs() / 5;
 const MAX_WAITING: usize = 4096;
-/// How many messages are remembered in each of two generations, to recognise a retransmission.
-const MAX_REMEMBERED: usize = 1 << 19;
 
+/// What is rare is boxed, so that a batch of messages takes little memory.
 pub enum Decoded {
     Message(Message),
-    Loss(Loss),
-    Unreachable(Unreachable),
-    Rtp(Rtp),
+    Loss(Box<Loss>),
+    Unreachable(Box<Unreachable>),
+    Rtp(Box<Rtp>),
     /// Two endpoints exchanged something, though perhaps no message.
-    Traffic(SocketAddr, SocketAddr),
+    Traffic(Box<[SocketAddr; 2]>),
     /// The capture has reached this time.
     Clock(Timestamp),
 }
@@ -51,13 +51,11 @@ pub struct Decoder {
     http: Connections,
     /// Each with the digest of what makes it the same message.
     waiting: VecDeque<(u64, Message)>,
-    /// When each digest was last seen. The older generation is dropped whole.
-    recent: FxHashMap<u64, Timestamp>,
-    older: FxHashMap<u64, Timestamp>,
-    generation_start: i64,
+    last_seen: LastSeen,
     /// The latest request of each transaction that has no branch.
     branchless: FxHashMap<u64, u64>,
     tally: Tally,
+    pub spares: Spares,
 }
 
 impl Decoder {
@@ -86,11 +84,11 @@ impl Decoder {
                     }
                     self.http.interrupt(loss.src, loss.dst);
                 }
-                out(Decoded::Loss(loss));
+                out(Decoded::Loss(loss.into()));
             }
-            Event::Unreachable(error) => out(Decoded::Unreachable(error)),
-            Event::Rtp(rtp) => out(Decoded::Rtp(rtp)),
-            Event::Traffic { src, dst } => out(Decoded::Traffic(src, dst)),
+            Event::Unreachable(error) => out(Decoded::Unreachable(error.into())),
+            Event::Rtp(rtp) => out(Decoded::Rtp(rtp.into())),
+            Event::Traffic { src, dst } => out(Decoded::Traffic([src, dst].into())),
             Event::Progress { time, .. } => {
                 self.http.expire(Some(time));
                 self.take_http(out);
@@ -167,7 +165,11 @@ impl Decoder {
         let Some((&frame, earlier_frames)) = payload.frames.split_last() else {
             return;
         };
-        let hop = (src.ip(), dst.ip(), dst.port());
+        let bits = |ip| match ip {
+            IpAddr::V4(ip) => ip.to_ipv6_mapped().to_bits(),
+            IpAddr::V6(ip) => ip.to_bits(),
+        };
+        let hop = digest((bits(src.ip()), bits(dst.ip()), dst.port()));
         let mut identity = digest((hop, body.fingerprint(name)));
         if let Body::Sip(sip) = &body
             && sip.ids.branch == 0
@@ -175,7 +177,8 @@ impl Decoder {
             identity = self.tie_to_request(identity, name, sip, (src, dst));
         }
         let age = self
-            .remember(identity, time)
+            .last_seen
+            .note(identity, time)
             .map(|before| before.0.abs_diff(time.0));
         let may_repeat = body.is_ever_repeated();
         if age.is_some_and(|age| age <= COPY_WINDOW) {
@@ -190,13 +193,12 @@ impl Decoder {
             may_repeat && age.is_some_and(|age| age <= SIP_TIMEOUT.unsigned_abs());
         match &body {
             Body::Sip(sip) => {
-                retransmission |= self.repeats_ack(name, sip, retransmission, digest(hop), time)
+                retransmission |= self.repeats_ack(name, sip, retransmission, hop, time)
             }
             Body::Isup(isup) if name == Name::Isup(SGM) => self.add_segment(isup),
             _ => {}
         }
-        let mut message = Message(Box::new(Contents {
-            time,
+        let contents = self.spares.boxed(Contents {
             frame,
             other_frames: earlier_frames.to_vec(),
             src,
@@ -205,7 +207,8 @@ impl Decoder {
             name,
             retransmission,
             body,
-        }));
+        });
+        let mut message = Message { time, contents };
         if self.later_than(time).next().is_none() {
             return self.waiting.push_back((identity, message));
         }
@@ -214,7 +217,7 @@ impl Decoder {
             payload.transport == Transport::Tcp && (waiting.src, waiting.dst) == (src, dst)
         };
         if let Some(ahead) = self.later_than(time).find(is_on_stream) {
-            message.0.time.0 = ahead.time.0 + 1;
+            message.time.0 = ahead.time.0 + 1;
         }
         let place = self.waiting.len() - self.later_than(message.time).count();
         self.waiting.insert(place, (identity, message));
@@ -255,22 +258,22 @@ impl Decoder {
     ) -> bool {
         let answer = || digest((sip.ids.call, sip.cseq, sip.ids.to_tag));
         if is_repeated && name.accepts_invite() {
-            self.remember(answer(), now);
+            self.last_seen.note(answer(), now);
         }
+        let is_recent = |seen: Timestamp| now.0.abs_diff(seen.0) <= SIP_TIMEOUT.unsigned_abs();
         name == Name::ACK
             && self
-                .remember(digest((answer(), hop, sip.vias)), now)
-                .is_some()
-            && [&self.recent, &self.older]
-                .iter()
-                .any(|seen| seen.contains_key(&answer()))
+                .last_seen
+                .note(digest((answer(), hop, sip.vias)), now)
+                .is_some_and(is_recent)
+            && self.last_seen.get(answer()).is_some_and(is_recent)
     }
 
     /// The parameters that did not fit in a message follow it at once (Q.764 clause 2.1.12).
     fn add_segment(&mut self, segment: &Isup) {
         let route = |isup: &Isup| (isup.opc, isup.dpc, isup.cic);
         let mut earlier = self.waiting.iter_mut().rev();
-        let first = earlier.find_map(|(_, message)| match &mut message.0.body {
+        let first = earlier.find_map(|(_, message)| match &mut message.contents.body {
             Body::Isup(isup) if route(isup) == route(segment) && isup.kind() != SGM => Some(isup),
             _ => None,
         });
@@ -292,12 +295,12 @@ impl Decoder {
         let isup = |isup: Isup| (Name::Isup(isup.kind()), Body::Isup(isup));
         Ok(match payload.wire {
             Wire::Sip => Some(
-                Sip::parse(payload.bytes)
+                Sip::parse(payload.bytes, &mut self.spares)
                     .map(|(name, sip)| (name, Body::Sip(sip)))
                     .ok_or(Malformed)?,
             ),
             Wire::Diameter => Some(
-                Diameter::parse(payload.bytes)
+                Diameter::parse(payload.bytes, &mut self.spares)
                     .map(|(name, diameter)| (name, Body::Diameter(diameter)))
                     .ok_or(Malformed)?,
             ),
@@ -323,24 +326,10 @@ impl Decoder {
         {
             for copy in copies {
                 if message.frames().all(|frame| frame != *copy) {
-                    message.0.other_frames.push(*copy);
+                    message.contents.other_frames.push(*copy);
                 }
             }
         }
-    }
-
-    /// Returns when the message was last seen.
-    fn remember(&mut self, identity: u64, now: Timestamp) -> Option<Timestamp> {
-        if now.0.abs_diff(self.generation_start) > SIP_TIMEOUT.unsigned_abs()
-            || self.recent.len() >= MAX_REMEMBERED
-        {
-            std::mem::swap(&mut self.recent, &mut self.older);
-            self.recent.clear();
-            self.generation_start = now.0;
-        }
-        self.recent
-            .insert(identity, now)
-            .or_else(|| self.older.get(&identity).copied())
     }
 }
 
@@ -356,13 +345,13 @@ fn lose(
     out: &mut impl FnMut(Decoded),
 ) {
     if let Some(&frame) = frames.last() {
-        out(Decoded::Loss(Loss {
+        out(Decoded::Loss(Box::new(Loss {
             kind,
             since: time,
             until: time,
             frame,
             src,
             dst,
-        }));
+        })));
     }
 }

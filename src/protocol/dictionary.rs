@@ -127,6 +127,7 @@ pub static HPACK_STATIC: LazyLock<Vec<[&str; 2]>> =
     LazyLock::new(|| table(include_str!("../../dictionary/hpack-static.tsv"), |row| row));
 
 /// A table of statuses, results or causes.
+#[derive(Clone, Copy)]
 pub struct Codes(&'static str);
 
 pub const SIP_STATUSES: Codes = Codes(include_str!("../../dictionary/sip-statuses.tsv"));
@@ -139,12 +140,18 @@ pub const GTP_CAUSES: Codes = Codes(include_str!("../../dictionary/gtp-causes.ts
 pub const ISUP_CAUSES: Codes = Codes(include_str!("../../dictionary/isup-causes.tsv"));
 
 impl Codes {
-    pub fn code(&self, number: u32) -> Code {
-        let name = self.0.lines().find_map(|line| {
+    pub fn code(self, number: u32) -> Code {
+        Code {
+            number,
+            names: Some(self),
+        }
+    }
+
+    pub(super) fn name(self, number: u32) -> Option<&'static str> {
+        self.0.lines().find_map(|line| {
             let (own, name) = line.split_once('\t')?;
             (own.parse() == Ok(number)).then_some(name)
-        });
-        Code { number, name }
+        })
     }
 }
 

@@ -13,20 +13,22 @@ use crate::capture::{Frame, Timestamp, Transport};
 /// A dump of a longer message is cut here.
 const MAX_LINES: usize = 300;
 
-/// Boxed, since a message is moved many times on its way to its call.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Message(pub(super) Box<Contents>);
+pub struct Message {
+    pub time: Timestamp,
+    /// Boxed, since a message is moved many times on its way to its call.
+    pub(super) contents: Box<Contents>,
+}
 
 impl Deref for Message {
     type Target = Contents;
     fn deref(&self) -> &Contents {
-        &self.0
+        &self.contents
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Contents {
-    pub time: Timestamp,
     /// The frame that Wireshark shows it in.
     pub frame: Frame,
     /// Its other fragments and segments, and its copies at other taps and in other tunnels.

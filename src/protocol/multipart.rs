@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::grammar::parameter;
 use super::headers::Headers;
-use super::scan::cut;
+use super::scan::{cut, lossy};
 
 const MAX_MULTIPART_DEPTH: usize = 4;
 
@@ -85,6 +85,5 @@ fn collect<'a>(whole: Part<'a>, depth: usize, found: &mut Parts<'a>) {
 /// The text of each part of a media type.
 pub fn texts<'a>(parts: &[Part<'a>], media_type: &str) -> Vec<std::borrow::Cow<'a, str>> {
     let own = parts.iter().filter(|part| part.is(media_type));
-    own.map(|part| String::from_utf8_lossy(part.bytes))
-        .collect()
+    own.map(|part| lossy(part.bytes)).collect()
 }

@@ -1,6 +1,7 @@
 //! Message names, spelled the way call flows spell them, and the part that each plays in a call.
 
 use std::fmt;
+use std::mem::discriminant;
 
 use serde::{Deserialize, Serialize};
 
@@ -72,6 +73,11 @@ pub enum Name {
     },
 }
 
+const _: () = assert!(
+    size_of::<Name>() <= size_of::<u64>(),
+    "names are copied and compared all the time"
+);
+
 impl Name {
     pub const INVITE: Self = Self::SipRequest(Method::Invite);
     pub const ACK: Self = Self::SipRequest(Method::Ack);
@@ -106,9 +112,11 @@ impl Name {
     }
 
     /// Whether a message called `seen` fits an arrow with this name.
+    #[inline]
     pub fn accepts(self, seen: Self) -> bool {
         match (self, seen) {
-            _ if self == seen => true,
+            _ if discriminant(&self) != discriminant(&seen) => false,
+            (Self::SipRequest(method), Self::SipRequest(seen)) => method == seen,
             (Self::SipResponse(pattern, method), Self::SipResponse(status, seen_method)) => {
                 method == seen_method
                     && pattern.contains(status.min)
@@ -127,7 +135,7 @@ impl Name {
                     && pattern.contains(status.min)
                     && pattern.contains(status.max)
             }
-            _ => false,
+            _ => self == seen,
         }
     }
 
@@ -226,7 +234,13 @@ impl Name {
     }
 
     pub fn is_answer(self) -> bool {
-        self.request().is_some()
+        match self {
+            Self::SipResponse(..) | Self::HttpResponse(..) => true,
+            Self::SipRequest(_) | Self::HttpRequest(_) | Self::Isup(_) => false,
+            Self::Diameter { request, .. }
+            | Self::Gtp { request, .. }
+            | Self::S1ap { request, .. } => !request,
+        }
     }
 
     pub fn expects_answer(self) -> bool {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use super::dictionary::Codes;
 use super::{Clues, Field, Identity, Message, Name, digest};
 
 /// The decoded part of a message. `message` is the whole that it is part of.
@@ -67,15 +68,22 @@ pub trait Signalling {
 pub const HIDDEN: &str = "(hidden)";
 
 /// A status, result or cause.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub struct Code {
     pub number: u32,
-    pub name: Option<&'static str>,
+    /// The table that may have its name.
+    pub(super) names: Option<Codes>,
+}
+
+impl Code {
+    pub fn name(self) -> Option<&'static str> {
+        self.names?.name(self.number)
+    }
 }
 
 impl fmt::Display for Code {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.name {
+        match self.name() {
             Some(name) => write!(f, "{} ({name})", self.number),
             None => self.number.fmt(f),
         }

@@ -36,7 +36,7 @@ pub fn message_json(out: &mut dyn Write, message: &Message) -> io::Result<()> {
     let (_, mut row) = message.body.listing();
     if let Some(code) = message.code() {
         row["code"] = code.number.into();
-        row["code_name"] = code.name.into();
+        row["code_name"] = code.name().into();
     }
     let mut frames: Vec<_> = message.frames().collect();
     frames.sort();

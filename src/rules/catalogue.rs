@@ -1,14 +1,18 @@
 //! The rules by name. Their clauses and texts are those of `docs/rules.md`, so `explain` and the manual never differ.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
-use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
+use strum::{EnumCount, EnumIter, IntoEnumIterator, IntoStaticStr};
 
 use crate::protocol::Protocol;
 
 const MANUAL: &str = include_str!("../../docs/rules.md");
 
 /// The names are the ids that reports and waivers use, and never change.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, EnumIter, IntoStaticStr)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, EnumCount, EnumIter, IntoStaticStr,
+)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Rule {
     NoFinalResponse,
@@ -82,8 +86,13 @@ impl Rule {
         self.into()
     }
 
+    pub fn entry(self) -> &'static Entry {
+        static ENTRIES: [OnceLock<Entry>; Rule::COUNT] = [const { OnceLock::new() }; Rule::COUNT];
+        ENTRIES[self as usize].get_or_init(|| self.read_entry())
+    }
+
     /// Under its heading come a summary, a line that starts with "Clause:", and then the rest.
-    pub fn entry(self) -> Entry {
+    fn read_entry(self) -> Entry {
         let heading = format!("\n### {}\n", self.id());
         let section = MANUAL
             .split_once(&heading)

@@ -117,8 +117,8 @@ impl Matching {
         let is_twin = |&earlier: &usize| {
             self.exchanges[earlier].request.is_some_and(|earlier| {
                 let earlier = &messages[earlier];
-                (earlier.name, sequence(earlier), earlier.dst.ip())
-                    == (request.name, sequence(request), request.src.ip())
+                (sequence(earlier), earlier.dst.ip(), earlier.name)
+                    == (sequence(request), request.src.ip(), request.name)
             })
         };
         (0..number).rev().take(MAX_NAMESAKES).find(is_twin)

@@ -45,8 +45,7 @@ impl Trace {
     }
 
     pub fn has_sdp(&self, event: EventId) -> bool {
-        self.sip(event)
-            .is_some_and(|sip| sip.ids.body != 0 && sip.sdp().is_some())
+        self.sip(event).is_some_and(|sip| sip.sdp().is_some())
     }
 
     /// Each dialog that an INVITE sets up has an answer of its own.

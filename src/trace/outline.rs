@@ -2,6 +2,8 @@
 //!
 //! Many calls of a test have one outline, so all that depends only on it can be worked out once.
 
+use std::hash::{Hash, Hasher};
+
 use serde::{Deserialize, Serialize};
 
 use crate::call::{NodeId, NodeSet};
@@ -150,7 +152,7 @@ pub enum Part {
 }
 
 /// One message between two parties.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Event {
     pub name: Name,
     pub from: PartyId,
@@ -174,6 +176,13 @@ pub struct Event {
     /// The Diameter result code or the GTP or S1AP cause, that refuses.
     pub failure_code: Option<u32>,
     pub purpose: Purpose,
+}
+
+/// The rest of an event nearly always follows from these.
+impl Hash for Event {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.name, self.from, self.to).hash(state);
+    }
 }
 
 /// From one message to an earlier one.

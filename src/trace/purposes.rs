@@ -141,14 +141,15 @@ impl Trace {
                 .parent
                 .is_none()
                 .then(|| (first.leg, self.sip(branch.first).map(|sip| sip.cseq)));
-            (branch.name, branch.client, branch.parent, request)
+            (branch.parent, request)
         };
         let near = &self.transactions[own.id.saturating_sub(super::transactions::LOOKBACK)..];
         near.iter()
             .take(2 * super::transactions::LOOKBACK)
             .filter(move |other| {
-                other.name == own.name
+                other.client == own.client
                     && other.id != own.id
+                    && other.name == own.name
                     && fork(other) == fork(own)
                     && self.is_opening(other)
                     && !self.is_started_leg(other.first)

@@ -17,13 +17,14 @@ pub struct Timeline {
     pub start: Timestamp,
     pub last: Timestamp,
     /// By event.
+    #[serde(with = "packed")]
     pub stamps: Vec<Stamp>,
     pub addresses: Vec<(PartyId, Address)>,
     /// A leg that may be the call's own could not be joined to it.
     pub may_lack_leg: bool,
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub struct Stamp {
     pub frame: Frame,
     /// Nanoseconds since the call's start.
@@ -70,5 +71,54 @@ impl Timeline {
 
     pub fn hosts_of(&self, party: PartyId) -> impl Iterator<Item = IpAddr> {
         self.addresses_of(party).map(|own| own.endpoint.ip())
+    }
+}
+
+/// Stamps are most of what is kept of a call, and serde is slow at writing them a field at a time.
+mod packed {
+    use serde::{Deserializer, Serializer};
+
+    use super::{Frame, Stamp};
+
+    /// The bytes of the frame's number, the offset, the time of the repeats, and the tap beside their count.
+    type Packed = [[u8; 8]; 4];
+
+    fn pack(stamp: &Stamp) -> Packed {
+        [
+            stamp.frame.number.to_ne_bytes(),
+            stamp.offset.to_ne_bytes(),
+            stamp.repeated_for.to_ne_bytes(),
+            (u64::from(stamp.frame.tap) << u16::BITS | u64::from(stamp.repeats)).to_ne_bytes(),
+        ]
+    }
+
+    fn unpack(&[number, offset, repeated_for, rest]: &Packed) -> Stamp {
+        let rest = u64::from_ne_bytes(rest);
+        Stamp {
+            frame: Frame {
+                tap: (rest >> u16::BITS) as u16,
+                number: u64::from_ne_bytes(number),
+            },
+            offset: i64::from_ne_bytes(offset),
+            repeats: rest as u16,
+            repeated_for: i64::from_ne_bytes(repeated_for),
+        }
+    }
+
+    pub fn serialize<S: Serializer>(stamps: &[Stamp], out: S) -> Result<S::Ok, S::Error> {
+        let packed: Vec<_> = stamps.iter().map(pack).collect();
+        out.serialize_bytes(packed.as_flattened().as_flattened())
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(input: D) -> Result<Vec<Stamp>, D::Error> {
+        let bytes: &[u8] = serde_bytes::deserialize(input)?;
+        Ok(bytes
+            .as_chunks()
+            .0
+            .as_chunks()
+            .0
+            .iter()
+            .map(unpack)
+            .collect())
     }
 }

@@ -73,7 +73,7 @@ pub fn gists(trace: &Trace) -> Vec<Option<String>> {
             .code()
             .filter(|_| is_telling)
             .and_then(|code| match event.name.status() {
-                Some(_) => code.name.map(|name| name.to_string()),
+                Some(_) => code.name().map(str::to_owned),
                 None => Some(code.to_string()),
             });
         let words: Vec<_> = [target, code, trace.has_sdp(id).then(|| "+SDP".to_owned())]

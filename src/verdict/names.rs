@@ -111,8 +111,11 @@ impl<'a> Names<'a> {
 
     /// The same for many calls: phones are not told apart.
     pub fn general(self, party: PartyId) -> String {
+        if let Some(name) = self.given(party) {
+            return name.to_owned();
+        }
         match self.part(party) {
-            part if Part::ENDS.contains(&part) && self.given(party).is_none() => {
+            part if Part::ENDS.contains(&part) => {
                 format!("the {part}")
             }
             _ => self.prose(party),

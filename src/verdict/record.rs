@@ -28,20 +28,21 @@ pub struct Record {
 }
 
 impl Record {
+    /// Takes the Call-IDs and the timeline out of the trace.
     pub fn of(
-        trace: Trace,
+        trace: &mut Trace,
         fit: Option<&Fit>,
         references: &References,
         applies_rules: bool,
     ) -> Self {
         Self {
             findings: if applies_rules {
-                rules::judge(&trace)
+                rules::judge(trace)
             } else {
                 Vec::new()
             },
             values: fit
-                .map(|fit| values(&trace, fit, references))
+                .map(|fit| values(trace, fit, references))
                 .unwrap_or_default(),
             media: trace
                 .audio
@@ -55,8 +56,8 @@ impl Record {
             frame: trace.call.messages[0].frame,
             outcome: trace.outcome,
             milestones: trace.milestones(),
-            call_ids: trace.call.call_ids,
-            timeline: trace.timeline,
+            call_ids: std::mem::take(&mut trace.call.call_ids),
+            timeline: std::mem::take(&mut trace.timeline),
             gists: Vec::new(),
             messages: Vec::new(),
             all_frames: Vec::new(),

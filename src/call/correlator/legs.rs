@@ -115,7 +115,7 @@ impl Correlator {
 
     /// Test scripts use one Call-ID for every run.
     fn is_another_run(&self, id: GroupId, message: &Message, sip: &Sip) -> bool {
-        let Some(call) = self.sip_call(id).filter(|_| sip.opens(message.name)) else {
+        let Some(call) = sip.opens(message.name).then(|| self.sip_call(id)).flatten() else {
             return false;
         };
         let Some(leg) = call.legs.iter().find(|leg| leg.id == sip.ids.call) else {

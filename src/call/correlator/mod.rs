@@ -23,7 +23,7 @@ use super::join::Join;
 use super::{Standing, Starts};
 use crate::capture::{Frame, Rtp, Timestamp};
 use crate::protocol::{Identity, JoinKey, Key, Message, uri};
-use crate::spool::{Spool, SpoolError};
+use crate::spool::{Spool, SpoolError, Window};
 use group::{Group, SETTLE};
 
 /// Later messages of a call are counted, not kept.
@@ -61,6 +61,12 @@ impl Call {
         message
             .sip()
             .is_some_and(|sip| self.started_legs.contains(&sip.ids.call))
+    }
+
+    /// Fetches its messages into the processor's cache.
+    pub fn prefetch(&self) {
+        self.messages.iter().for_each(Message::prefetch_contents);
+        self.messages.iter().for_each(Message::prefetch_bytes);
     }
 
     /// The caller and the callee, as the first request names them.
@@ -112,6 +118,7 @@ pub struct Correlator {
     alarms: BinaryHeap<Reverse<(Timestamp, GroupId)>>,
     resident: usize,
     spool: Spool,
+    window: Window,
 }
 
 impl Correlator {
@@ -321,11 +328,15 @@ impl Correlator {
         self.resident -= group.weight;
         let mut messages = std::mem::take(&mut group.messages);
         for &slot in group.parked.iter().rev() {
-            let mut earlier: Vec<Message> = self.spool.get(slot)?;
+            let mut earlier: Vec<Message> = self.spool.get(slot, &mut self.window)?;
             earlier.append(&mut messages);
             messages = earlier;
         }
-        messages.sort_by_cached_key(|message| (message.time, message.frame));
+        messages.sort_by(|one, other| {
+            one.time
+                .cmp(&other.time)
+                .then_with(|| one.frame.cmp(&other.frame))
+        });
         let started = group.legs.iter().filter(|leg| leg.is_started);
         Ok(Some(Call {
             started_legs: started.map(|leg| leg.id).collect(),

@@ -9,7 +9,9 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::codes::{GX, RE_AUTH};
-use super::{Clues, Code, Field, HIDDEN, Identity, Message, Name, Signalling, dictionary, digest};
+use super::{
+    Clues, Code, Field, HIDDEN, Identity, Message, Name, Signalling, Spares, dictionary, digest,
+};
 use crate::capture::be32;
 pub use avp::{Avp, AvpId};
 use avp::{LOW_24_BITS, TGPP, next_avp};
@@ -21,7 +23,8 @@ const FIRST_FAILURE: u32 = 3000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Diameter {
-    bytes: Box<[u8]>,
+    #[serde(with = "serde_bytes")]
+    pub(super) bytes: Vec<u8>,
     /// Digests of Session-Id and of Origin-Host; 0 where the message lacks them.
     pub session: u64,
     pub origin: u64,
@@ -31,10 +34,11 @@ pub struct Diameter {
 }
 
 impl Diameter {
-    pub(super) fn parse(bytes: &[u8]) -> Option<(Name, Self)> {
+    pub(super) fn parse(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self)> {
         let mut rest = bytes.get(HEADER_LEN..)?;
+        let (command, request) = (be32(bytes, 4)? & LOW_24_BITS, bytes[4] & REQUEST_FLAG != 0);
         let mut diameter = Self {
-            bytes: bytes.into(),
+            bytes: Vec::new(),
             session: 0,
             origin: 0,
             relayed: false,
@@ -44,7 +48,7 @@ impl Diameter {
             match avp.id {
                 AvpId::SESSION_ID => diameter.session = digest(avp.bytes),
                 AvpId::ORIGIN_HOST => diameter.origin = digest(avp.bytes),
-                AvpId::ROUTE_RECORD => diameter.relayed = diameter.is_request(),
+                AvpId::ROUTE_RECORD => diameter.relayed = request,
                 AvpId::RESULT_CODE => diameter.result = avp.number(),
                 AvpId::EXPERIMENTAL_RESULT => {
                     diameter.result = avp
@@ -54,12 +58,10 @@ impl Diameter {
                 _ => {}
             }
         }
-        let name = Name::Diameter {
-            command: diameter.command(),
-            request: diameter.is_request(),
-        };
+        diameter.bytes = spares.bytes(bytes);
         // A broken AVP hides all that follow, and their absence would be blamed on the sender's logic.
-        rest.is_empty().then_some((name, diameter))
+        rest.is_empty()
+            .then_some((Name::Diameter { command, request }, diameter))
     }
 
     /// The message as a group of its AVPs.
@@ -153,7 +155,10 @@ impl Signalling for Diameter {
             match experimental.map(|group| group.child(AvpId::VENDOR_ID).and_then(Avp::number)) {
                 None => dictionary::DIAMETER_RESULTS.code(number),
                 Some(None | Some(TGPP)) => dictionary::DIAMETER_3GPP_RESULTS.code(number),
-                Some(_) => Code { number, name: None },
+                Some(_) => Code {
+                    number,
+                    names: None,
+                },
             },
         )
     }

@@ -1,6 +1,7 @@
 //! The names of Diameter commands.
 
 use std::fmt;
+use std::sync::LazyLock;
 
 use crate::protocol::Name;
 use crate::protocol::dictionary::{self, COMMANDS};
@@ -26,6 +27,14 @@ pub fn write(f: &mut fmt::Formatter<'_>, command: u32, request: bool) -> fmt::Re
 
 /// Applications reuse abbreviations: PUR is one command on Sh and another on S6a.
 pub fn are_namesakes(one: u32, other: u32) -> bool {
-    let abbreviation = |code| dictionary::command(code).map(|command| command.request);
-    abbreviation(one).is_some_and(|own| Some(own) == abbreviation(other))
+    static PAIRS: LazyLock<Vec<(u32, u32)>> = LazyLock::new(|| {
+        let pairs = COMMANDS.iter().flat_map(|one| {
+            let alike = COMMANDS
+                .iter()
+                .filter(|other| other.request == one.request && other.code != one.code);
+            alike.map(|other| (one.code, other.code))
+        });
+        pairs.collect()
+    });
+    one == other || PAIRS.contains(&(one, other))
 }

@@ -1,5 +1,6 @@
 //! The headers that the rules ask of every message, noted in the pass that reads it.
 
+use memchr::memchr_iter;
 use serde::{Deserialize, Serialize};
 
 use super::Sip;
@@ -42,8 +43,8 @@ impl Sip {
     pub fn has_header(&self, name: &str) -> bool {
         match name {
             "Via" => self.vias > 0,
-            "From" => !self.from().is_empty(),
-            "To" => !self.to().is_empty(),
+            "From" => !self.from.is_empty(),
+            "To" => !self.to.is_empty(),
             "Contact" => self.census.has_contact,
             "Max-Forwards" => self.census.max_forwards.is_some(),
             "Geolocation" => self.census.has_geolocation,
@@ -54,11 +55,16 @@ impl Sip {
 
     /// Whether the body, or a part of it, has this Content-ID.
     pub fn has_part(&self, id: &str) -> bool {
-        let mut ids = scan::lines(self.text()).filter_map(|line| {
-            uri::after_prefix(line, "Content-ID")?
-                .trim_start()
-                .strip_prefix(':')
-        });
+        let text = self.text();
+        let starts = memchr_iter(b'\n', text.as_bytes()).map(|end| &text[end + 1..]);
+        let mut ids = starts
+            .filter(|rest| rest.starts_with(['C', 'c']))
+            .filter_map(|rest| {
+                let line = scan::lines(rest).next()?;
+                uri::after_prefix(line, "Content-ID")?
+                    .trim_start()
+                    .strip_prefix(':')
+            });
         ids.any(|own| own.trim().trim_matches(['<', '>']) == id)
     }
 }

@@ -12,7 +12,10 @@ pub fn values<'a>(sip: &'a Sip, field: &Field) -> Vec<Cow<'a, str>> {
             headers::values(sip.all_headers(), name, parameter.as_deref())
         }
         Field::Sdp(start) => {
-            let rests = scan::lines(sip.sdp().unwrap_or_default())
+            // RFC 8866 clause 5: the version is on the first line, and only there.
+            let searched = if start == "v" { 1 } else { usize::MAX };
+            let rests = scan::lines(sip.sdp().unwrap_or_default().trim_ascii_start())
+                .take(searched)
                 .filter_map(|line| uri::after_prefix(line.trim_ascii_start(), start));
             let whole_word = |rest: &&str| rest.is_empty() || rest.starts_with(['=', ':', ' ']);
             rests

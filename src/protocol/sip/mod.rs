@@ -1,6 +1,7 @@
 //! SIP messages (RFC 3261 clause 7), read leniently. One pass finds the headers that every message is asked for.
 
 mod census;
+mod extension;
 mod fields;
 pub mod keys;
 pub(super) mod name;
@@ -19,9 +20,10 @@ pub use super::grammar::{items, parameter};
 pub use super::headers::is_named;
 use super::headers::{Header, Headers};
 use super::isup::Parameters;
-use super::scan::cut;
+use super::scan::{self, cut};
 use super::{
-    Code, Field, Identity, Message, Method, Name, Signalling, StatusPattern, dictionary, digest,
+    Code, Field, Identity, Message, Method, Name, Signalling, Spares, StatusPattern, dictionary,
+    digest,
 };
 use super::{compression, uri};
 use super::{multipart, secrets};
@@ -35,10 +37,17 @@ const DEFAULT_TLS_PORT: u16 = 5061;
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 struct Place(u32, u32);
 
+impl Place {
+    fn is_empty(self) -> bool {
+        self.0 == self.1
+    }
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Sip {
-    text: Box<str>,
+    pub(super) text: String,
     /// The bytes of the body, where they are not text.
+    #[serde(with = "serde_bytes")]
     binary_body: Option<Box<[u8]>>,
     body: u32,
     call_id: Place,
@@ -47,6 +56,7 @@ pub struct Sip {
     to: Place,
     content_type: Place,
     charging_vector: Place,
+    sdp: Option<Place>,
     /// Its Contact is that of a conference (RFC 4579 clause 3.3).
     is_from_focus: bool,
     pub cseq: u32,
@@ -94,6 +104,22 @@ struct Packing {
     encoding: Option<Place>,
 }
 
+/// The session description in a body. Where the body as `sent` is not text, `body` has its bad bytes replaced.
+fn find_sdp<'a>(content_type: &'a str, body: &'a str, sent: Option<&[u8]>) -> Option<&'a str> {
+    if content_type == "application/sdp" && body.starts_with("v=") {
+        return Some(body);
+    }
+    let parts = multipart::parts(content_type, sent.unwrap_or(body.as_bytes()));
+    let part = parts.iter().find(|part| part.is("application/sdp"))?;
+    let text = scan::lossy(part.bytes);
+    let start = match sent {
+        Some(_) => body.find(&*text)?,
+        None => part.bytes.as_ptr().addr() - body.as_ptr().addr(),
+    };
+    body.get(start..start + text.len())
+        .filter(|sdp| sdp.trim_ascii_start().starts_with("v="))
+}
+
 /// The first word, and what follows it.
 fn word(text: &str) -> (&str, &str) {
     let (first, rest) = cut(text, *b" \t\r\n");
@@ -101,9 +127,9 @@ fn word(text: &str) -> (&str, &str) {
 }
 
 impl Sip {
-    pub(super) fn parse(bytes: &[u8]) -> Option<(Name, Self)> {
+    pub(super) fn parse(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self)> {
         let bytes = bytes.trim_ascii_start();
-        let (name, sip, packing) = Self::read(bytes)?;
+        let (name, sip, packing) = Self::read(bytes, spares)?;
         let sent = sip.body_bytes();
         // RFC 3261 clause 18.3: what a datagram has past Content-Length is no part of the message.
         let kept = packing.length.and_then(|length| sent.get(..length));
@@ -114,20 +140,20 @@ impl Sip {
             None => None,
         };
         let head = bytes.get(..bytes.len().checked_sub(sent.len())?)?;
-        let (name, sip, _) = Self::read(&[head, inflated.as_deref().unwrap_or(kept)].concat())?;
+        let (name, sip, _) = Self::read(
+            &[head, inflated.as_deref().unwrap_or(kept)].concat(),
+            spares,
+        )?;
         Some((name, sip))
     }
 
     #[inline(always)]
-    fn read(bytes: &[u8]) -> Option<(Name, Self, Packing)> {
+    fn read(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self, Packing)> {
         let (mut sip, mut packing) = (Self::default(), Packing::default());
-        let text: Box<str> = match simdutf8::basic::from_utf8(bytes) {
-            Ok(text) => text.into(),
-            Err(_) => {
-                sip.binary_body = Some(multipart::split(bytes).1.into());
-                String::from_utf8_lossy(bytes).into()
-            }
-        };
+        let text = scan::lossy(bytes);
+        if let Cow::Owned(_) = text {
+            sip.binary_body = Some(multipart::split(bytes).1.into());
+        }
         let mut headers = Headers::after_first_line(&text);
         let mut sequence = None;
         let place = |value: &str| {
@@ -188,7 +214,13 @@ impl Sip {
             ),
             (method, _) => Name::SipRequest(Method::from_wire(method)),
         };
-        Some((name, Self { text, ..sip }, packing))
+        if !body.is_empty() {
+            let Place(start, end) = sip.content_type;
+            let content_type = &text[start as usize..end as usize];
+            sip.sdp = find_sdp(content_type, body, sip.binary_body.as_deref()).map(place);
+        }
+        sip.text = spares.text(&text);
+        Some((name, sip, packing))
     }
 
     #[inline]
@@ -315,19 +347,7 @@ impl Sip {
     }
 
     pub fn sdp(&self) -> Option<&str> {
-        let body = self.text.get(self.body as usize..)?;
-        if self.at(self.content_type) == "application/sdp" && body.starts_with("v=") {
-            return Some(body);
-        }
-        let part = self
-            .parts()
-            .into_iter()
-            .find(|part| part.is("application/sdp"))?;
-        // Only a session name or the like can be in another encoding, and what matters may come after it.
-        let text = simdutf8::basic::from_utf8(part.bytes)
-            .ok()
-            .or_else(|| self.text.get(self.text.find("v=0")?..))?;
-        text.trim_ascii_start().starts_with("v=").then_some(text)
+        Some(self.at(self.sdp?))
     }
 
     /// The ISUP message in a SIP-I body.

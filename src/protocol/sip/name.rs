@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::extension::Extension;
 use crate::protocol::Name;
 
 /// Reads `INVITE` or `18x/INVITE`.
@@ -33,8 +34,7 @@ pub enum Method {
     Info,
     Message,
     Publish,
-    /// The start of its name, padded with spaces, which keeps a name free of allocations.
-    Other([u8; 15]),
+    Other(Extension),
 }
 
 impl Method {
@@ -66,21 +66,14 @@ impl Method {
     }
 
     pub(super) fn from_wire(text: &str) -> Self {
-        let letter = |index: usize| {
-            text.as_bytes()
-                .get(index)
-                .copied()
-                .filter(u8::is_ascii)
-                .unwrap_or(b' ')
-        };
-        Self::known(text).unwrap_or_else(|| Self::Other(std::array::from_fn(letter)))
+        Self::known(text).unwrap_or_else(|| Self::Other(Extension::named(text)))
     }
 }
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Other(name) => f.write_str(String::from_utf8_lossy(name).trim_end()),
+            Self::Other(name) => name.fmt(f),
             _ => f.write_str(
                 Self::KNOWN
                     .iter()

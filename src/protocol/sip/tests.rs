@@ -5,8 +5,12 @@ use crate::protocol::{compression, uri};
 
 const CORE: &str = "Call-ID: c\r\nCSeq: 1 OPTIONS\r\n";
 
+fn parse(bytes: &[u8]) -> (Name, Sip) {
+    Sip::parse(bytes, &mut Spares::default()).unwrap()
+}
+
 fn read(text: &str) -> (String, Sip) {
-    let (name, sip) = Sip::parse(text.as_bytes()).unwrap();
+    let (name, sip) = parse(text.as_bytes());
     (name.to_string(), sip)
 }
 
@@ -137,11 +141,9 @@ fn any_transport_may_be_named_and_tls_has_its_own_port() {
 
 #[test]
 fn a_multipart_body_may_have_a_binary_part() {
-    let (_, sip) = Sip::parse(
-        b"SIP/2.0 183 X\r\ni: abc\r\ncseq: 7 INVITE\r\nc: multipart/mixed;boundary=\"b\"\r\n\r\n--b\r\nContent-Type: application/sdp\r\n\r\n\
+    let (_, sip) = parse(        b"SIP/2.0 183 X\r\ni: abc\r\ncseq: 7 INVITE\r\nc: multipart/mixed;boundary=\"b\"\r\n\r\n--b\r\nContent-Type: application/sdp\r\n\r\n\
           v=0\r\nc=IN IP4 192.0.2.9\r\nm=audio 4000 RTP/AVP 0\r\n--b\r\nContent-Type: application/ISUP;version=itu\r\n\r\n\x06\0\xff\r\n--b--\r\n",
-    )
-    .unwrap();
+    );
     assert_eq!(
         media_endpoints(sip.sdp().unwrap())[..],
         ["192.0.2.9:4000".parse().unwrap()]
@@ -171,6 +173,6 @@ fn a_compressed_body_is_read_as_its_text() {
         "OPTIONS sip:h SIP/2.0\r\n{CORE}e: gzip\r\nc: application/sdp\r\nl: {}\r\n\r\n",
         body.len()
     );
-    let (_, sip) = Sip::parse(&[head.as_bytes(), &body, b"\r\n"].concat()).unwrap();
+    let (_, sip) = parse(&[head.as_bytes(), &body, b"\r\n"].concat());
     assert_eq!(sip.sdp(), Some("v=0\r\n"));
 }

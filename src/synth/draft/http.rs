@@ -144,7 +144,7 @@ impl Draft {
                 "HTTP/1.1 {status} {}\r\n",
                 dictionary::HTTP_STATUSES
                     .code(status.into())
-                    .name
+                    .name()
                     .unwrap_or_default()
             ),
             None => format!("{method} {} HTTP/1.1\r\n", self.target),
