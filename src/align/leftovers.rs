@@ -150,7 +150,7 @@ fn is_tolerated(account: &Account, index: usize, (from, to): (Role, Role)) -> bo
             && is_among(&allowed.among)
     });
     // Bearer signalling, HTTP and credit control go on beside a call, and are judged only by a flow that draws them.
-    let request = event.name.request().unwrap_or(event.name);
+    let request = event.name.as_request();
     let is_undrawn_layer = match request {
         Name::Gtp { .. } | Name::S1ap { .. } => !account.view.reference.speaks(request.protocol()),
         // A server has many services, and a flow is about those that it draws.

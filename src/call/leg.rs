@@ -97,7 +97,7 @@ impl Leg {
             let until = Timestamp(time.0.saturating_add(i64::from(seconds) * SECOND));
             self.subscribed_until = (seconds > 0).then_some(until);
         }
-        let method = name.request().unwrap_or(name);
+        let method = name.as_request();
         let has_tag = |tag| [sip.ids.from_tag, sip.ids.to_tag].contains(&tag);
         if let (Some(ended), Some(opening)) = (self.ended_early, self.opening)
             && name.answers_invite()

@@ -271,10 +271,9 @@ impl Decoder {
 
     /// The parameters that did not fit in a message follow it at once (Q.764 clause 2.1.12).
     fn add_segment(&mut self, segment: &Isup) {
-        let route = |isup: &Isup| (isup.opc, isup.dpc, isup.cic);
         let mut earlier = self.waiting.iter_mut().rev();
         let first = earlier.find_map(|(_, message)| match &mut message.contents.body {
-            Body::Isup(isup) if route(isup) == route(segment) && isup.kind() != SGM => Some(isup),
+            Body::Isup(isup) if isup.route() == segment.route() && isup.kind() != SGM => Some(isup),
             _ => None,
         });
         if let Some(first) = first {

@@ -143,7 +143,7 @@ impl Key {
         }
     }
 
-    pub(super) fn ue(address: IpAddr) -> Self {
+    pub fn ue(address: IpAddr) -> Self {
         match address {
             IpAddr::V4(v4) => Self::new(JoinKey::UeAddress, v4),
             IpAddr::V6(v6) => Self::new(JoinKey::UeAddress, v6.to_bits() >> UE_PREFIX_BITS),

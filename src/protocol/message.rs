@@ -116,7 +116,7 @@ impl Message {
 
     /// A digest that a request, its answer and their relayed copies share. SIP and ISUP have none.
     pub fn exchange(&self) -> Option<u64> {
-        let request = self.name.request().unwrap_or(self.name);
+        let request = self.name.as_request();
         Some(digest((request, self.body.exchange()?)))
     }
 

@@ -169,6 +169,11 @@ impl Name {
         }
     }
 
+    /// Itself if it is a request, and otherwise the request that it answers.
+    pub fn as_request(self) -> Self {
+        self.request().unwrap_or(self)
+    }
+
     /// For a request, the answer that accepts it.
     pub fn success(self) -> Self {
         match self {
@@ -294,7 +299,7 @@ impl Name {
     /// It looks after a peer or a circuit, or is the rest of another message, and so is no step of a call.
     pub fn is_upkeep(self) -> bool {
         matches!(
-            self.request().unwrap_or(self),
+            self.as_request(),
             Self::SipRequest(Method::Options)
                 | Self::Diameter {
                     command: DEVICE_WATCHDOG,

@@ -98,12 +98,9 @@ fn challenges_in_a_row(trace: &Trace, last: &Transaction) -> usize {
             .response()
             .is_some_and(|response| trace.event(response).name.is_challenge())
     };
-    let has_credentials = trace.sip(last.first).is_some_and(|sip| {
-        sip.headers("Authorization")
-            .chain(sip.headers("Proxy-Authorization"))
-            .next()
-            .is_some()
-    });
+    let has_credentials = trace
+        .sip(last.first)
+        .is_some_and(|sip| sip.credentials().next().is_some());
     let rounds = std::iter::successors(Some(last), before)
         .take_while(is_challenged)
         .count();

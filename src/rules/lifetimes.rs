@@ -29,9 +29,7 @@ pub(super) fn check(findings: &mut Findings) {
 
 /// The node that a response came from, behind any proxies.
 fn far_end(trace: &Trace, response: EventId) -> PartyId {
-    let is_relayed = |&own: &EventId| {
-        own == response || trace.transaction_of(own).is_some_and(|own| own.is_proxied)
-    };
+    let is_relayed = |&own: &EventId| own == response || trace.is_proxied(own);
     trace
         .event(
             trace
@@ -70,7 +68,7 @@ fn check_refresh(findings: &mut Findings, own: &Transaction, response: EventId) 
         let name = trace.event(event).name;
         trace.dialog_of(event) == dialog
             && matches!(
-                name.request().unwrap_or(name),
+                name.as_request(),
                 Name::SipRequest(Method::Invite | Method::Update | Method::Bye)
             )
             && trace

@@ -90,7 +90,7 @@ impl Findings<'_> {
                 .find(|other| leg.is_some() && other.leg == leg);
             first.is_some_and(|first| {
                 matches!(
-                    first.name.request().unwrap_or(first.name),
+                    first.name.as_request(),
                     Name::SipRequest(
                         Method::Subscribe | Method::Notify | Method::Publish | Method::Options
                     )

@@ -10,21 +10,13 @@ pub(super) fn check(findings: &mut Findings) {
     let trace = findings.trace;
     for (number, dialog) in trace.dialogs.iter().enumerate() {
         let Some(start) = dialog.start else { continue };
-        let is_proxied = |&response: &EventId| {
-            trace
-                .transaction_of(response)
-                .is_some_and(|own| own.is_proxied)
-        };
         let is_opening = |&response: &EventId| {
             trace
                 .transaction_of(response)
                 .is_some_and(|own| trace.is_opening(own))
         };
-        let next = |response: &EventId| trace.passed_on(*response).filter(|_| is_proxied(response));
-        let responses: Vec<_> =
-            std::iter::successors(dialog.confirmed.filter(is_opening).or(Some(start)), next)
-                .take(trace.events().len())
-                .collect();
+        let responses =
+            trace.hops_to_acknowledger(dialog.confirmed.filter(is_opening).unwrap_or(start));
         if responses.len() < 2 {
             continue;
         }
@@ -64,9 +56,7 @@ fn bypass(
     (from, to): (usize, usize),
     first: Option<FindingId>,
 ) -> Finding {
-    let (event, routes) = (trace.event(id), |event| {
-        trace.sip(event).map_or(0, |sip| sip.census.record_routes)
-    });
+    let (event, routes) = (trace.event(id), |event| trace.record_routes(event));
     let invite = |place: usize| trace.event(responses[place]).answers.seen();
     let record_routed = |&place: &usize| {
         invite(place - 1)

@@ -30,7 +30,7 @@ impl GapKind {
     pub fn could_hide(self, name: Name) -> bool {
         match self {
             Self::Unjoined(request) | Self::MidDialog(request) => {
-                name.request().unwrap_or(name).accepts(request)
+                name.as_request().accepts(request)
             }
             Self::WithoutIam => name.protocol() == Protocol::Isup,
             Self::Loss(LossKind::Http { .. }) => name.protocol() == Protocol::Http,

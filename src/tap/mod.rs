@@ -105,7 +105,7 @@ impl Tap {
         let call = &trace.call;
         for message in &call.messages {
             self.note_traffic(message.src, message.dst);
-            let request = message.name.request().unwrap_or(message.name);
+            let request = message.name.as_request();
             let kind = match call.standing {
                 Standing::Ambiguous => GapKind::Ambiguous,
                 Standing::Loose | Standing::Call

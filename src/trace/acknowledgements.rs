@@ -1,6 +1,6 @@
 //! Ties each ACK and PRACK to the response that it is for (RFC 3261 clauses 13.2.2.4 and 17.1.1.3, RFC 3262 clause 7.2).
 
-use super::transactions::LOOKBACK;
+use super::LOOKBACK;
 use super::{EventId, Fate, Link, Purpose, Trace};
 use crate::protocol::{Name, Sip};
 

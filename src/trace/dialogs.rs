@@ -49,7 +49,7 @@ impl Trace {
 
     fn enter_dialog(&mut self, id: EventId, leg: u8, tag: u64) {
         let event = *self.event(id);
-        let request = event.name.request().unwrap_or(event.name);
+        let request = event.name.as_request();
         let answers_opening = event
             .answers
             .seen()

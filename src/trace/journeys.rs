@@ -1,9 +1,7 @@
-//! Follows each message from hop to hop, and finds what each node was working on when it sent a request.
+//! Follows each message from hop to hop.
 
 use super::{EventId, Fate, Link, Trace, Transaction, TransactionId, is_timeout};
-use crate::protocol::codes::{IAM, SIP_TIMEOUT};
-use crate::protocol::http::Service;
-use crate::protocol::{Method, Name, Protocol};
+use crate::protocol::Protocol;
 
 impl Trace {
     pub(super) fn follow_journeys(&mut self) {
@@ -58,91 +56,6 @@ impl Trace {
     /// The call started this event's leg as a dialog of its own, as it does for a recording or a transfer.
     pub fn is_started_leg(&self, event: EventId) -> bool {
         self.call.has_started(self.message(event))
-    }
-
-    /// The transaction that the client of this one was serving, where no Via or identifier says so.
-    fn served_by(&self, own: &Transaction) -> Option<TransactionId> {
-        let event = self.event(own.first);
-        if own.name.protocol() == Protocol::Sip && !self.is_opening(own) {
-            return self.received_on_other_leg(own);
-        }
-        // No node waits for a log event, or for the rest of a call on a circuit.
-        if own.name.protocol() == Protocol::Isup && own.name != Name::Isup(IAM)
-            || own.name.service() == Some(Service::LogEvent)
-        {
-            return None;
-        }
-        let pending = || {
-            self.earlier(own.id).filter(|other| {
-                let is_set_up = !own.name.protocol().carries_calls()
-                    || other.name.protocol().carries_calls() && self.is_opening(other);
-                other.name != Name::ACK && other.is_pending_at(own.first) && is_set_up
-            })
-        };
-        // Two nodes that speak one protocol may share a host.
-        let is_at_client = |other: &&Transaction| {
-            let is_alike = other.name.protocol() == own.name.protocol();
-            other.server == own.client
-                || self.outline.are_colocated(other.server, own.client)
-                    && !(is_alike
-                        && (other.client == own.client
-                            || self.outline.are_colocated(other.client, other.server)))
-        };
-        let at_client = pending().filter(is_at_client).max_by_key(|other| {
-            (
-                other.server == own.client,
-                self.latest_at(other.server, own.first),
-                self.is_opening(other),
-                other.id,
-            )
-        });
-        // A node may have another address for Diameter or HTTP, and is then the one that had the latest SIP message.
-        let prompted = || {
-            let protocol = own.name.protocol();
-            let is_lone_client = matches!(protocol, Protocol::Diameter | Protocol::Http)
-                && own.request.is_some()
-                && self.events()[..own.first]
-                    .iter()
-                    .rev()
-                    .take(super::transactions::LOOKBACK)
-                    .all(|earlier| {
-                        !self.outline.are_colocated(earlier.to, event.from)
-                            || earlier.name.is_answer() && earlier.name.protocol() == protocol
-                    });
-            let prompt = is_lone_client.then(|| {
-                self.events()[..own.first].iter().rfind(|earlier| {
-                    earlier.name.protocol() == Protocol::Sip && !earlier.name.is_trying()
-                })
-            })??;
-            pending().find(|other| other.server == prompt.to && self.is_opening(other))
-        };
-        at_client.or_else(prompted).map(|other| other.id)
-    }
-
-    /// The latest message that a party had received before an event, but for a 100 Trying.
-    fn latest_at(&self, party: super::PartyId, before: EventId) -> Option<EventId> {
-        let mut earlier = (0..before).rev().take(super::transactions::LOOKBACK);
-        earlier.find(|&event| self.event(event).to == party && !self.event(event).name.is_trying())
-    }
-
-    /// A B2BUA passes a request within a dialog on as a request of its own.
-    fn received_on_other_leg(&self, own: &Transaction) -> Option<TransactionId> {
-        let event = self.event(own.first);
-        if event.acks_failure
-            || own.name == Name::SipRequest(Method::Cancel)
-            || self.sip(own.first).is_some_and(|sip| !sip.originates())
-        {
-            return None;
-        }
-        let received = self.earlier(own.id).find(|other| {
-            other.name == own.name
-                && other.server == own.client
-                && other.client != own.server
-                && !self.is_opening(other)
-                && !self.event(other.first).acks_failure
-        })?;
-        let is_fresh = self.timeline.between(received.first, own.first) <= SIP_TIMEOUT;
-        (is_fresh && received.children.is_empty()).then_some(received.id)
     }
 
     /// RFC 3261 clause 16.7. A 100 Trying goes one hop only.
@@ -203,7 +116,7 @@ impl Trace {
         onward: impl Iterator<Item = &'a Transaction>,
     ) -> Option<TransactionId> {
         let event = self.event(sent);
-        let sequence = |event| self.sip(event).map(|sip| (sip.ids.call, sip.cseq));
+
         // A proxy makes these up itself when it gives up, or is told to.
         let may_be_own = event.refuses()
             && (is_timeout(self.message(sent))
@@ -212,7 +125,7 @@ impl Trace {
                     .status()
                     .is_some_and(|status| matches!(status, 480 | 487 | 500 | 503)));
         let is_source = |child: &&Transaction| {
-            (child.is_proxied || sequence(child.first) == sequence(sent))
+            (child.is_proxied || self.share_sequence(child.first, sent))
                 && child.first < sent
                 && (child.fate.response().is_none() || !event.name.is_final_answer())
                 && child

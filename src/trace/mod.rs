@@ -14,6 +14,7 @@ mod outline;
 mod parties;
 mod parts;
 mod purposes;
+mod serving;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -21,7 +22,7 @@ mod transactions;
 
 use crate::call::{Call, Nodes};
 use crate::protocol::codes::IAM;
-use crate::protocol::{Message, Method, Name, Sip, uri};
+use crate::protocol::{Isup, Message, Method, Name, Sip, uri};
 pub use dialogs::{Dialog, DialogId};
 use matching::{Matching, Novelty};
 pub use media::{Audio, Side};
@@ -31,6 +32,9 @@ pub use outline::{Event, EventId, Link, Outline, Part, Party, PartyId, Purpose, 
 use parties::Parties;
 pub use timeline::{Address, Stamp, Timeline};
 pub use transactions::{Fate, Transaction, TransactionId};
+
+/// How many transactions or events back one looks for another that it belongs with.
+const LOOKBACK: usize = 256;
 
 pub struct Trace {
     pub call: Call,
@@ -178,6 +182,26 @@ impl Trace {
         self.message(event).sip()
     }
 
+    pub fn isup(&self, event: EventId) -> Option<&Isup> {
+        self.message(event).isup()
+    }
+
+    /// Whether two events are SIP messages with one Call-ID and one CSeq number.
+    pub fn share_sequence(&self, one: EventId, other: EventId) -> bool {
+        let both = self.sip(one).zip(self.sip(other));
+        both.is_some_and(|(one, other)| one.sequence() == other.sequence())
+    }
+
+    pub fn share_circuit(&self, one: EventId, other: EventId) -> bool {
+        let both = self.isup(one).zip(self.isup(other));
+        both.is_some_and(|(one, other)| (one.link(), one.cic) == (other.link(), other.cic))
+    }
+
+    /// How many proxies have record-routed, as a message has it.
+    pub fn record_routes(&self, event: EventId) -> u8 {
+        self.sip(event).map_or(0, |sip| sip.census.record_routes)
+    }
+
     /// The SIP events, with their messages.
     pub fn sip_events(&self) -> impl DoubleEndedIterator<Item = (EventId, &Event, &Sip)> {
         let events = self.events().iter().enumerate();
@@ -200,6 +224,20 @@ impl Trace {
     /// A message, then its copies on the hops that follow.
     pub fn journey(&self, event: EventId) -> impl Iterator<Item = EventId> {
         std::iter::successors(Some(event), |&event| self.passed_on(event)).take(self.places.len())
+    }
+
+    /// Its transaction is another's request, passed on by a proxy or relay.
+    pub fn is_proxied(&self, event: EventId) -> bool {
+        self.transaction_of(event).is_some_and(|own| own.is_proxied)
+    }
+
+    /// A response on each hop from its sender to the node that has to acknowledge it. For a failure that is one hop.
+    pub fn hops_to_acknowledger(&self, response: EventId) -> Vec<EventId> {
+        let goes_on = |own| self.is_proxied(own) && !self.event(own).refuses();
+        let next = |&own: &EventId| self.passed_on(own).filter(|_| goes_on(own));
+        std::iter::successors(Some(response), next)
+            .take(self.places.len())
+            .collect()
     }
 
     pub fn is_over_at(&self, event: EventId) -> bool {

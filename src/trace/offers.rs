@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{EventId, Fate, Trace, Transaction};
+use super::{EventId, Fate, LOOKBACK, Trace, Transaction};
 use crate::protocol::{Method, Name};
 
 #[derive(Debug, Clone, Copy)]
@@ -28,7 +28,7 @@ impl Trace {
                         && offers
                             .iter()
                             .rev()
-                            .take(super::transactions::LOOKBACK)
+                            .take(LOOKBACK)
                             .all(|earlier| earlier.answer != Some(request)) =>
                 {
                     let due = own.fate.response().filter(|_| own.fate.is_accepted());

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{EventId, Fate, Link, Start, Subject, Trace, Transaction};
 use crate::protocol::codes::{ACM, ANM, CON, CPG, IAM, REL, REQUEST_TERMINATED, RINGING, RLC, RSC};
-use crate::protocol::{Message, Method, Name, Protocol};
+use crate::protocol::{Isup, Message, Method, Name, Protocol};
 
 /// Temporarily Unavailable, Busy Here, Busy Everywhere and Decline.
 const SIP_DECLINES: [u32; 4] = [480, 486, 600, 603];
@@ -99,26 +99,26 @@ impl Trace {
     }
 
     fn subject(&self) -> Subject {
-        let subjects =
-            self.events()
-                .iter()
-                .map(|event| match event.name.request().unwrap_or(event.name) {
-                    Name::Isup(_)
-                    | Name::SipRequest(
-                        Method::Invite
-                        | Method::Ack
-                        | Method::Bye
-                        | Method::Cancel
-                        | Method::Prack
-                        | Method::Update
-                        | Method::Info,
-                    ) => Subject::Call,
-                    Name::SipRequest(Method::Register) => Subject::Registration,
-                    Name::SipRequest(Method::Message) => Subject::Message,
-                    Name::SipRequest(Method::Options) => Subject::Ping,
-                    Name::SipRequest(_) => Subject::Exchange,
-                    _ => Subject::Session,
-                });
+        let subjects = self
+            .events()
+            .iter()
+            .map(|event| match event.name.as_request() {
+                Name::Isup(_)
+                | Name::SipRequest(
+                    Method::Invite
+                    | Method::Ack
+                    | Method::Bye
+                    | Method::Cancel
+                    | Method::Prack
+                    | Method::Update
+                    | Method::Info,
+                ) => Subject::Call,
+                Name::SipRequest(Method::Register) => Subject::Registration,
+                Name::SipRequest(Method::Message) => Subject::Message,
+                Name::SipRequest(Method::Options) => Subject::Ping,
+                Name::SipRequest(_) => Subject::Exchange,
+                _ => Subject::Session,
+            });
         subjects.min().unwrap_or_default()
     }
 
@@ -171,11 +171,7 @@ impl Trace {
 
     /// Both ends seized one circuit at once, and this end backed off (Q.764 clause 2.9.1).
     pub fn lost_seizure(&self, own: &Transaction) -> bool {
-        let ends = |transaction: &Transaction| {
-            self.message(transaction.first)
-                .isup()
-                .map(|isup| (isup.opc, isup.dpc, isup.cic))
-        };
+        let ends = |transaction: &Transaction| self.isup(transaction.first).map(Isup::route);
         let is_rival = |other: &Transaction| {
             other.name == own.name
                 && other.request.is_some()

@@ -1,17 +1,12 @@
 //! Tells what each party is from what it does.
 
-use std::net::IpAddr;
-
 use super::{Part, PartyId, Trace, Transaction};
 use crate::protocol::codes::{
     AA, CREDIT_CONTROL, CX, GX, LOCATION_INFO, MULTIMEDIA_AUTH, RE_AUTH, RX, SERVER_ASSIGNMENT,
     USER_AUTHORIZATION,
 };
-use crate::protocol::diameter::AvpId;
-use crate::protocol::{Name, Protocol};
-
-/// A UE owns a whole /64 (3GPP TS 23.401 clause 5.3.1.2.2).
-const UE_PREFIX_BYTES: usize = 8;
+use crate::protocol::diameter::Avp;
+use crate::protocol::{Key, Name, Protocol};
 
 impl Trace {
     pub(super) fn name_parts(&mut self) {
@@ -38,23 +33,18 @@ impl Trace {
                     .and_then(|request| self.message(request).diameter())
             {
                 subscribers.extend(
-                    [AvpId::FRAMED_IP_ADDRESS, AvpId::FRAMED_IPV6_PREFIX]
-                        .into_iter()
-                        .filter_map(|id| diameter.root().child(id))
-                        .map(|avp| avp.bytes),
+                    diameter
+                        .root()
+                        .children()
+                        .filter_map(Avp::framed_address)
+                        .map(Key::ue),
                 );
             }
         }
         let is_ue = |party: PartyId| {
-            self.timeline.hosts_of(party).any(|host| {
-                subscribers.iter().any(|bytes| match host {
-                    IpAddr::V4(host) => *bytes == host.octets(),
-                    // RFC 3162 clause 2.3: the prefix follows a reserved byte and its length.
-                    IpAddr::V6(host) => {
-                        bytes.get(2..2 + UE_PREFIX_BYTES) == Some(&host.octets()[..UE_PREFIX_BYTES])
-                    }
-                })
-            })
+            self.timeline
+                .hosts_of(party)
+                .any(|host| subscribers.contains(&Key::ue(host)))
         };
         let found: Vec<_> = self
             .outline
@@ -104,7 +94,7 @@ impl Trace {
             () if sets_up_call => Part::Caller,
             () => Part::Client,
         };
-        let routes = |event| self.sip(event).map_or(0, |sip| sip.census.record_routes);
+
         let server = match own
             .fate
             .response()
@@ -112,9 +102,9 @@ impl Trace {
         {
             // Only a proxy adds to the route set.
             Some(response)
-                if own
-                    .request
-                    .is_some_and(|request| routes(response) > routes(request)) =>
+                if own.request.is_some_and(|request| {
+                    self.record_routes(response) > self.record_routes(request)
+                }) =>
             {
                 Part::Proxy
             }

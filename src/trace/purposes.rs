@@ -1,6 +1,6 @@
 //! Says what each event is there for, so that a flow need not draw what is routine.
 
-use super::{EventId, Fate, Purpose, Trace, Transaction};
+use super::{EventId, Fate, LOOKBACK, Purpose, Trace, Transaction};
 use crate::protocol::{Method, Name};
 
 /// Two responses this close are in a proxy at once, and either may leave it first.
@@ -128,7 +128,7 @@ impl Trace {
             && earlier
                 .iter()
                 .rev()
-                .take(super::transactions::LOOKBACK)
+                .take(LOOKBACK)
                 .any(|&other| gist(other) == gist(response))
     }
 
@@ -143,17 +143,15 @@ impl Trace {
                 .then(|| (first.leg, self.sip(branch.first).map(|sip| sip.cseq)));
             (branch.parent, request)
         };
-        let near = &self.transactions[own.id.saturating_sub(super::transactions::LOOKBACK)..];
-        near.iter()
-            .take(2 * super::transactions::LOOKBACK)
-            .filter(move |other| {
-                other.client == own.client
-                    && other.id != own.id
-                    && other.name == own.name
-                    && fork(other) == fork(own)
-                    && self.is_opening(other)
-                    && !self.is_started_leg(other.first)
-            })
+        let near = &self.transactions[own.id.saturating_sub(LOOKBACK)..];
+        near.iter().take(2 * LOOKBACK).filter(move |other| {
+            other.client == own.client
+                && other.id != own.id
+                && other.name == own.name
+                && fork(other) == fork(own)
+                && self.is_opening(other)
+                && !self.is_started_leg(other.first)
+        })
     }
 
     /// A redirect or a refusal that was awaited before the next attempt is no fork.

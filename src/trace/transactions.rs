@@ -3,15 +3,12 @@
 use smallvec::SmallVec;
 
 use super::matching::Matching;
-use super::{EventId, Link, PartyId, Purpose, Trace};
+use super::{EventId, LOOKBACK, Link, PartyId, Purpose, Trace};
 use crate::protocol::codes::{ANM, CON, IAM, REL, RLC, RSC};
 use crate::protocol::{Method, Name};
 
 /// An index into [`Trace::transactions`].
 pub type TransactionId = usize;
-
-/// How many transactions back one looks for another that it belongs with.
-pub(super) const LOOKBACK: usize = 256;
 
 #[derive(Debug)]
 pub struct Transaction {
@@ -77,6 +74,8 @@ impl Trace {
                 exchange.request.map(|own| event_of[own]),
                 event_of[exchange.first()],
             );
+            let (client, server) =
+                exchange.as_client_and_server((self.event(first).from, self.event(first).to));
             let (mut responses, mut strays) = (exchange.responses, exchange.strays);
             for own in responses.iter_mut().chain(&mut strays) {
                 *own = event_of[*own];
@@ -92,12 +91,7 @@ impl Trace {
             for &stray in &strays {
                 self.outline.events[stray].purpose = Purpose::Stray;
             }
-            let (from, to) = (self.event(first).from, self.event(first).to);
-            let (client, server) = if request.is_some() {
-                (from, to)
-            } else {
-                (to, from)
-            };
+
             self.transactions.push(Transaction {
                 id,
                 name: exchange.name,
@@ -170,13 +164,8 @@ impl Trace {
                     && !other.fate.is_accepted()
             }
             (Name::Isup(REL | RSC), Name::Isup(IAM)) => {
-                let circuit = |event| {
-                    self.message(event)
-                        .isup()
-                        .map(|isup| (isup.link(), isup.cic))
-                };
-                let sender = |event| self.message(event).isup().map(|isup| isup.opc);
-                circuit(own.first) == circuit(other.first)
+                let sender = |event| self.isup(event).map(|isup| isup.opc);
+                self.share_circuit(own.first, other.first)
                     && (sender(own.first) == sender(other.first)) == other.request.is_some()
                     && other.is_pending_at(own.first)
             }
@@ -271,9 +260,7 @@ impl Trace {
             Some(own) != transaction.fate.response() && !self.event(own).name.is_trying()
         })
     }
-}
 
-impl Trace {
     /// The tap sees a hop in the other direction only: it lost a message this way, and has none.
     pub fn is_one_way(&self, from: PartyId, to: PartyId) -> bool {
         let has_lost = |own: &Transaction| match (own.client, own.server) {

@@ -76,7 +76,7 @@ impl Group {
 
 /// RFC 3261 clause 17.1.3: what ties a response to its request.
 fn transaction(message: &Message, sip: &Sip, branch: u64) -> u64 {
-    let request = message.name.request().unwrap_or(message.name);
+    let request = message.name.as_request();
     digest((request, branch, sip.cseq, sip.ids.from_tag))
 }
 

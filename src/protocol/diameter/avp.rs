@@ -154,6 +154,18 @@ impl<'a> Avp<'a> {
         }
     }
 
+    /// The UE's address, if this AVP gives it. A prefix may leave out its last bytes (RFC 3162 clause 2.3).
+    pub fn framed_address(self) -> Option<IpAddr> {
+        match (self.id, self.bytes) {
+            (AvpId::FRAMED_IP_ADDRESS, _) => self.address(),
+            (AvpId::FRAMED_IPV6_PREFIX, [_reserved, _length, prefix @ ..]) => {
+                let byte = |index: usize| prefix.get(index).copied().unwrap_or(0);
+                Some(std::array::from_fn::<u8, 16, _>(byte).into())
+            }
+            _ => None,
+        }
+    }
+
     /// As a check compares it and a report shows it.
     pub fn value(self) -> Cow<'a, str> {
         let wide = self.bytes.try_into().ok().map(u64::from_be_bytes);

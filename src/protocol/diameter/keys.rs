@@ -1,7 +1,5 @@
 //! The values in a Diameter request that can tie it to a call.
 
-use std::net::IpAddr;
-
 use super::{Avp, AvpId, Diameter};
 use crate::protocol::codes::{
     AA, CREDIT_CONTROL, CX, GX, LOCATION_INFO, RE_AUTH, SESSION_TERMINATION,
@@ -68,8 +66,9 @@ fn read(request: &Diameter) -> (Clues, Vec<Key>) {
         AvpId::FLOW_DESCRIPTION => {
             keys.extend(flow_endpoints(avp.text()).map(|end| Key::new(JoinKey::Media, end)))
         }
-        AvpId::FRAMED_IP_ADDRESS => keys.extend(avp.address().map(Key::ue)),
-        AvpId::FRAMED_IPV6_PREFIX => keys.extend(framed_prefix(avp).map(Key::ue)),
+        AvpId::FRAMED_IP_ADDRESS | AvpId::FRAMED_IPV6_PREFIX => {
+            keys.extend(avp.framed_address().map(Key::ue))
+        }
         AvpId::CHARGING_RULE_NAME => {
             rules.push(Key::new(JoinKey::RuleName, (request.session, avp.bytes)))
         }
@@ -103,12 +102,4 @@ fn read(request: &Diameter) -> (Clues, Vec<Key>) {
         ..Clues::default()
     };
     (clues, rules)
-}
-
-/// RFC 3162 clause 2.3.
-fn framed_prefix(avp: Avp) -> Option<IpAddr> {
-    let [_reserved, _length, prefix @ ..] = avp.bytes else {
-        return None;
-    };
-    Some(std::array::from_fn::<u8, 16, _>(|index| prefix.get(index).copied().unwrap_or(0)).into())
 }

@@ -115,7 +115,7 @@ impl Signalling for Diameter {
     }
 
     fn describe(&self, message: &Message) -> String {
-        let request = message.name.request().unwrap_or(message.name);
+        let request = message.name.as_request();
         format!(
             "{request} of session {}",
             self.text(AvpId::SESSION_ID).unwrap_or_default()

@@ -137,7 +137,7 @@ impl Signalling for Gtp {
     }
 
     fn describe(&self, message: &Message) -> String {
-        let request = message.name.request().unwrap_or(message.name);
+        let request = message.name.as_request();
         format!("{request} {} from {}", self.sequence(), message.src.ip())
     }
 

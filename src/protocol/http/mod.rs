@@ -139,7 +139,7 @@ impl Signalling for Http {
     }
 
     fn describe(&self, message: &Message) -> String {
-        let request = message.name.request().unwrap_or(message.name);
+        let request = message.name.as_request();
         format!("{request} {}", self.path()).trim_end().to_owned()
     }
 

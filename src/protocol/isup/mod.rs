@@ -47,6 +47,11 @@ impl Isup {
         (self.opc.min(self.dpc), self.opc.max(self.dpc))
     }
 
+    /// Its sender, its receiver and its circuit.
+    pub fn route(&self) -> (u32, u32, u16) {
+        (self.opc, self.dpc, self.cic)
+    }
+
     pub fn parameters(&self) -> Parameters<'_> {
         let mut parameters = Parameters::read(&self.bytes, self.variant);
         if let Some(segment) = &self.segment {

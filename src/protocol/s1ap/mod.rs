@@ -182,11 +182,7 @@ impl Signalling for S1ap {
     }
 
     fn describe(&self, message: &Message) -> String {
-        format!(
-            "{} for UE {}",
-            message.name.request().unwrap_or(message.name),
-            self.mme_ue_id
-        )
+        format!("{} for UE {}", message.name.as_request(), self.mme_ue_id)
     }
 
     /// A set-up has the tunnel of its Create Bearer Request. Later requests name only the E-RAB.

@@ -261,6 +261,17 @@ impl Sip {
         self.at(self.charging_vector)
     }
 
+    /// The digest of its Call-ID, and its CSeq number. Proxies leave both alone.
+    pub fn sequence(&self) -> (u64, u32) {
+        (self.ids.call, self.cseq)
+    }
+
+    /// The values of the headers that answer a challenge.
+    pub fn credentials(&self) -> impl Iterator<Item = &str> {
+        self.headers("Authorization")
+            .chain(self.headers("Proxy-Authorization"))
+    }
+
     pub fn is_in_dialog(&self) -> bool {
         self.ids.to_tag != 0
     }

@@ -42,7 +42,7 @@ pub fn offered(message: &Message, sip: &Sip, keys: &mut Vec<Key>) {
         }
         name if name.is_challenge() => keys.extend(nonces(
             sip,
-            name.request().unwrap_or(name),
+            name.as_request(),
             ["WWW-Authenticate", "Proxy-Authenticate"],
         )),
         name if matches!(name.status(), Some(300..400)) => {

@@ -1,14 +1,16 @@
 //! Works out which endpoints of a call are one node, and which node that is.
 
+mod evidence;
+
 use std::net::{IpAddr, SocketAddr};
 
 use super::matching::Matching;
-use super::transactions::LOOKBACK;
+
 use super::{Address, Part, Party, PartyId};
-use crate::call::{Entry, NodeId, NodeSet, Nodes};
-use crate::protocol::diameter::AvpId;
+use crate::call::{Entry, NodeSet, Nodes};
+
 use crate::protocol::http::Service;
-use crate::protocol::{Message, Name, Protocol};
+use crate::protocol::{Message, Protocol};
 
 const MAX_ENDS: usize = 256;
 
@@ -59,57 +61,16 @@ impl Parties {
         }
         let client_and_server = |number: usize| {
             let exchange = &matching.exchanges[number];
-            let (from, to) = hops[exchange.first()];
-            if exchange.request.is_some() {
-                (from, to)
-            } else {
-                (to, from)
-            }
+            exchange.as_client_and_server(hops[exchange.first()])
         };
         for (number, exchange) in matching.exchanges.iter().enumerate() {
-            let (client, server) = client_and_server(number);
-            match (
-                exchange.upstream.map(client_and_server),
-                exchange.name.protocol(),
-            ) {
-                (Some((_, taker)), Protocol::Sip) => {
-                    // A node that passes a request on from the address that took it has no need of another.
-                    let host = |end: usize| ends.ends[end].endpoint.ip();
-                    let is_from_taker = |other: usize| {
-                        matching.exchanges[other].upstream == exchange.upstream
-                            && host(client_and_server(other).0) == host(taker)
-                    };
-                    let near = number.saturating_sub(LOOKBACK)
-                        ..matching.exchanges.len().min(number + LOOKBACK);
-                    if host(client) == host(taker) || !near.into_iter().any(is_from_taker) {
-                        ends.unite(taker, client);
-                    }
-                }
-                (Some((_, taker)), _) => {
-                    (ends.ends[taker].relay, ends.ends[client].relay) = (true, true);
-                    if ends.ends[client].endpoint.ip().is_loopback() {
-                        ends.unite(taker, client);
-                    }
-                    ends.unite_on_host(taker, client);
-                }
-                (None, Protocol::Sip) => {
-                    if let Some((sender, taker)) = matching
-                        .twin_on_other_leg(messages, number)
-                        .map(client_and_server)
-                        && ends.leader(sender) != ends.leader(client)
-                    {
-                        ends.unite_on_host(taker, client);
-                    }
-                }
-                (None, Protocol::Isup) => continue,
-                (None, _) => {}
+            if exchange.name.protocol() == Protocol::Isup {
+                continue;
             }
-            for &(from, to) in exchange
-                .responses
-                .iter()
-                .chain(&exchange.strays)
-                .map(|&own| &hops[own])
-            {
+            ends.unite_sides_of_relay(messages, matching, number, client_and_server);
+            let (client, server) = client_and_server(number);
+            for &response in exchange.responses.iter().chain(&exchange.strays) {
+                let (from, to) = hops[response];
                 ends.unite_on_host(client, to);
                 ends.unite_on_host(server, from);
             }
@@ -243,125 +204,6 @@ impl<'a> Ends<'a> {
             .into_iter()
             .flatten()
             .max_by_key(|(precision, _)| *precision);
-    }
-
-    /// A node is a client on connections of its own, and perhaps a server too. On loopback, every client has one address.
-    fn unite_http_sides(&mut self, matching: &Matching, ends_of: impl Fn(usize) -> (usize, usize)) {
-        let mut sides: Vec<(usize, Part)> = Vec::new();
-        let mut talks_to_itself = Vec::new();
-        for (number, exchange) in matching.exchanges.iter().enumerate() {
-            let Name::HttpRequest(operation) = exchange.name else {
-                continue;
-            };
-            let (client, server) = ends_of(number);
-            let parts = operation
-                .service
-                .filter(|service| service.is_policy())
-                .map_or((Part::Server, Part::Server), Part::in_service);
-            let host = self.ends[client].endpoint.ip();
-            talks_to_itself.extend((host == self.ends[server].endpoint.ip()).then_some(host));
-            for side in [(client, parts.0), (server, parts.1)] {
-                if !self.ends[side.0].relay && !sides.contains(&side) {
-                    sides.push(side);
-                }
-            }
-        }
-        for (place, &(one, part)) in sides.iter().enumerate() {
-            for &(other, other_part) in &sides[..place] {
-                let [host, other_host] = [one, other].map(|end| self.ends[end].endpoint.ip());
-                let is_one_node = match part {
-                    _ if part != other_part => false,
-                    Part::Server => {
-                        host == other_host
-                            && !host.is_loopback()
-                            && !talks_to_itself.contains(&host)
-                            && [one, other]
-                                .iter()
-                                .any(|&end| self.ends[end].endpoint.port() == 0)
-                    }
-                    _ => host == other_host || host.is_loopback() && other_host.is_loopback(),
-                };
-                if is_one_node {
-                    self.unite(one, other);
-                }
-            }
-        }
-    }
-
-    /// An endpoint is whoever speaks from it, unless it is a relay; a silent one is whoever is asked for there.
-    fn name_diameter_peers(&mut self, messages: &'a [Message], hops: &[(usize, usize)]) {
-        let exchanged = || {
-            messages
-                .iter()
-                .zip(hops)
-                .filter_map(|(message, hop)| Some((message.diameter()?, *hop)))
-        };
-        exchanged().for_each(|(diameter, (from, _))| self.ends[from].relay |= diameter.relayed);
-        let spoken = exchanged().map(|(diameter, (from, _))| (diameter, from, AvpId::ORIGIN_HOST));
-        let asked_for =
-            exchanged().map(|(diameter, (_, to))| (diameter, to, AvpId::DESTINATION_HOST));
-        for (diameter, index, avp) in spoken.chain(asked_for) {
-            let (nodes, end) = (self.nodes, &mut self.ends[index]);
-            if end.relay || end.host_name.is_some() {
-                continue;
-            }
-            let Some(host) = diameter.text(avp) else {
-                continue;
-            };
-            let owners = nodes.owners(&Entry::OriginHost(host.to_ascii_lowercase()));
-            // An address that is another node's, and not this one's, speaks for it as a relay.
-            let is_elsewhere = |&node: &NodeId| nodes.is_on(node, end.endpoint.ip()) == Some(false);
-            let is_other_node = |(_, listed): (Precision, &NodeSet)| {
-                !listed.iter().any(|&node| nodes.is_transparent(node))
-            };
-            if end.listed.is_some_and(is_other_node)
-                && owners.is_some_and(|owners| owners.iter().all(is_elsewhere))
-            {
-                continue;
-            }
-            end.host_name = Some(host);
-            if end
-                .listed
-                .is_none_or(|(precision, _)| precision < Precision::Name)
-            {
-                end.listed = owners
-                    .map(|owners| (Precision::Name, owners))
-                    .or(end.listed);
-            }
-            let same_peer =
-                |end: &End| end.protocol == Protocol::Diameter && end.host_name == Some(host);
-            for twin in 0..self.ends.len() {
-                if twin != index && same_peer(&self.ends[twin]) {
-                    self.unite(twin, index);
-                }
-            }
-        }
-    }
-
-    /// An SBC may take an INVITE on one address and send the next leg from another.
-    fn unite_b2bua_halves(&mut self, messages: &[Message], hops: &[(usize, usize)]) {
-        let mut holder = None;
-        for (message, &(from, to)) in messages.iter().zip(hops) {
-            let Some(sip) = message.sip().filter(|sip| {
-                message.name == Name::INVITE && !sip.is_in_dialog() && !message.retransmission
-            }) else {
-                holder = holder.filter(|_| {
-                    !message.name.is_final_answer() && message.name.protocol() != Protocol::Isup
-                });
-                continue;
-            };
-            let is_unlisted = |end: usize| self.ends[self.leader(end)].listed.is_none();
-            if let Some((taker, call)) = holder
-                && (sip.originates()
-                    && sip.ids.call != call
-                    && from > taker
-                    && is_unlisted(from)
-                    && is_unlisted(taker))
-            {
-                self.unite(taker, from);
-            }
-            holder = Some((to, sip.ids.call));
-        }
     }
 
     fn into_parties(self, hops: &[(usize, usize)]) -> Parties {

@@ -1,0 +1,99 @@
+//! Finds what each node was working on when it sent a request.
+
+use super::{EventId, LOOKBACK, PartyId, Trace, Transaction, TransactionId};
+use crate::protocol::codes::{IAM, SIP_TIMEOUT};
+use crate::protocol::http::Service;
+use crate::protocol::{Method, Name, Protocol};
+
+impl Trace {
+    /// The transaction that the client of this one was serving, where no Via or identifier says so.
+    pub(super) fn served_by(&self, own: &Transaction) -> Option<TransactionId> {
+        if own.name.protocol() == Protocol::Sip && !self.is_opening(own) {
+            return self.received_on_other_leg(own);
+        }
+        // No node waits for a log event, or for the rest of a call on a circuit.
+        if own.name.protocol() == Protocol::Isup && own.name != Name::Isup(IAM)
+            || own.name.service() == Some(Service::LogEvent)
+        {
+            return None;
+        }
+        let pending = || {
+            self.earlier(own.id).filter(|other| {
+                let is_set_up = !own.name.protocol().carries_calls()
+                    || other.name.protocol().carries_calls() && self.is_opening(other);
+                other.name != Name::ACK && other.is_pending_at(own.first) && is_set_up
+            })
+        };
+        let at_client = pending()
+            .filter(|other| self.is_served_at_client_of(other, own))
+            .max_by_key(|other| {
+                (
+                    other.server == own.client,
+                    self.latest_at(other.server, own.first),
+                    self.is_opening(other),
+                    other.id,
+                )
+            });
+        let prompted = || {
+            let node = self.node_behind_lone_client(own)?;
+            pending().find(|other| other.server == node && self.is_opening(other))
+        };
+        at_client.or_else(prompted).map(|other| other.id)
+    }
+
+    /// Whether the server of one transaction is the node that is the client of another.
+    fn is_served_at_client_of(&self, served: &Transaction, own: &Transaction) -> bool {
+        // Two nodes that speak one protocol may share a host.
+        let may_be_neighbours = || {
+            served.name.protocol() == own.name.protocol()
+                && (served.client == own.client
+                    || self.outline.are_colocated(served.client, served.server))
+        };
+        served.server == own.client
+            || self.outline.are_colocated(served.server, own.client) && !may_be_neighbours()
+    }
+
+    /// A node may have another address for Diameter or HTTP, and is then the one that had the latest SIP message.
+    fn node_behind_lone_client(&self, own: &Transaction) -> Option<PartyId> {
+        let (protocol, earlier) = (own.name.protocol(), &self.events()[..own.request?]);
+        let has_only_answers = || {
+            earlier.iter().rev().take(LOOKBACK).all(|event| {
+                !self.outline.are_colocated(event.to, own.client)
+                    || event.name.is_answer() && event.name.protocol() == protocol
+            })
+        };
+        if !matches!(protocol, Protocol::Diameter | Protocol::Http) || !has_only_answers() {
+            return None;
+        }
+        let prompt = earlier
+            .iter()
+            .rfind(|event| event.name.protocol() == Protocol::Sip && !event.name.is_trying())?;
+        Some(prompt.to)
+    }
+
+    /// The latest message that a party had received before an event, but for a 100 Trying.
+    fn latest_at(&self, party: PartyId, before: EventId) -> Option<EventId> {
+        let mut earlier = (0..before).rev().take(LOOKBACK);
+        earlier.find(|&event| self.event(event).to == party && !self.event(event).name.is_trying())
+    }
+
+    /// A B2BUA passes a request within a dialog on as a request of its own.
+    fn received_on_other_leg(&self, own: &Transaction) -> Option<TransactionId> {
+        let event = self.event(own.first);
+        if event.acks_failure
+            || own.name == Name::SipRequest(Method::Cancel)
+            || self.sip(own.first).is_some_and(|sip| !sip.originates())
+        {
+            return None;
+        }
+        let received = self.earlier(own.id).find(|other| {
+            other.name == own.name
+                && other.server == own.client
+                && other.client != own.server
+                && !self.is_opening(other)
+                && !self.event(other.first).acks_failure
+        })?;
+        let is_fresh = self.timeline.between(received.first, own.first) <= SIP_TIMEOUT;
+        (is_fresh && received.children.is_empty()).then_some(received.id)
+    }
+}
