@@ -13,6 +13,7 @@ mod leftovers;
 mod likeness;
 mod paths;
 mod procedures;
+mod rating;
 mod reference;
 mod roles;
 mod search;

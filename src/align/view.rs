@@ -109,6 +109,14 @@ impl<'a> View<'a> {
         drawn.map_or(&[], |(arrow, _)| &self.by_arrow()[arrow])
     }
 
+    pub fn events_for_step(&self, step: usize) -> impl Iterator<Item = EventId> {
+        let step = &self.reference.flow.steps[step];
+        let names = step.names().iter();
+        names
+            .flat_map(|&name| self.events_for((step.from, step.to), name))
+            .copied()
+    }
+
     /// Whether this call has any message between the two roles.
     pub fn shows_hop(&self, (from, to): (Role, Role)) -> bool {
         self.events

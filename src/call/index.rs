@@ -89,6 +89,21 @@ impl Index {
             .filter(move |&holder| holder != near)
     }
 
+    /// The same for several keys, each holder once.
+    pub fn holders_of_any(
+        &self,
+        keys: impl IntoIterator<Item = Key>,
+        near: GroupId,
+    ) -> Vec<GroupId> {
+        let mut calls: Vec<_> = keys
+            .into_iter()
+            .flat_map(|key| self.holders(key, near))
+            .collect();
+        calls.sort_unstable();
+        calls.dedup();
+        calls
+    }
+
     /// The strongest kind of key that any eligible call holds, and of those calls the ones that hold the most keys,
     /// compared from the strongest kind down. `keys` are sorted.
     pub fn best(
@@ -101,12 +116,7 @@ impl Index {
         let ranks = || keys.chunk_by(|a, b| a.rank == b.rank);
         ranks().find_map(|same_rank| {
             let rank = same_rank.first()?.rank;
-            let mut calls: Vec<GroupId> = same_rank
-                .iter()
-                .flat_map(|&key| self.holders(key, near))
-                .collect();
-            calls.sort_unstable();
-            calls.dedup();
+            let mut calls = self.holders_of_any(same_rank.iter().copied(), near);
             calls.retain(|&call| eligible(call, rank));
             // A redial reuses media ports, and the call that is over has had time to gather more keys.
             if rank == JoinKey::Media {

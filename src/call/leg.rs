@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 
 use crate::capture::{SECOND, Timestamp};
-use crate::protocol::{Method, Name, Sip};
+use crate::protocol::sip::keys;
+use crate::protocol::{Key, Method, Name, Sip};
 
 #[derive(Debug)]
 pub struct Leg {
@@ -22,7 +23,8 @@ pub struct Leg {
     pub is_challenged: bool,
     pub subscribed_until: Option<Timestamp>,
     /// The latest charging vector and body, as digests: a message that repeats them brings no new keys.
-    pub seen: [u64; 2],
+    charging_vector: u64,
+    body: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,7 +62,8 @@ impl Leg {
             ended_early: None,
             is_challenged: false,
             subscribed_until: None,
-            seen: [0; 2],
+            charging_vector: 0,
+            body: 0,
         }
     }
 
@@ -81,6 +84,19 @@ impl Leg {
     /// Whether such a request starts the leg's numbering again, which no retry does.
     pub fn is_restarted_by(&self, request: &Sip) -> bool {
         self.is_entered_by(request) && self.opening.is_some_and(|own| request.cseq <= own.cseq)
+    }
+
+    pub fn add_fresh_keys(&mut self, sip: &Sip, keys: &mut Vec<Key>) {
+        let is_fresh =
+            |latest: &mut u64, own: u64| own != 0 && std::mem::replace(latest, own) != own;
+        if is_fresh(&mut self.charging_vector, sip.ids.charging_vector) {
+            keys::of_charging_vector(sip.charging_vector(), keys);
+        }
+        if is_fresh(&mut self.body, sip.ids.body)
+            && let Some(sdp) = sip.sdp()
+        {
+            keys::of_sdp(sdp, keys);
+        }
     }
 
     pub fn advance(&mut self, name: Name, sip: &Sip, time: Timestamp) {

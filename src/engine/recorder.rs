@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 use super::Keeping;
 use super::fitter::{Fitter, Waiting};
 use crate::align::{References, View};
-use crate::call::{Found, NodeSet, Standing};
+use crate::call::{Call, Found, NodeSet, Standing};
 use crate::capture::Timestamp;
-use crate::protocol::{Protocol, Spent};
+use crate::protocol::{Message, Protocol, Spent};
 use crate::report::model::MessageText;
 use crate::spool::{Slot, Spool, SpoolError, Window};
 use crate::tap::Tap;
-use crate::trace::{PartyId, Subject, Trace};
+use crate::trace::{PartyId, Trace};
 use crate::verdict::{Options, Record, Rules, gists};
 
 /// Messages are kept for the first calls, then for this many of each fit, and for this many in all.
@@ -38,6 +38,16 @@ pub struct Records {
 }
 
 impl Records {
+    fn count_unjudged(&mut self, call: &Call, is_selected: bool) {
+        match call.standing {
+            _ if call.speaks_only(Protocol::Http) => self.web += call.messages.len(),
+            _ if !is_selected || call.messages.iter().all(|message| message.name.is_upkeep()) => {}
+            Standing::Call => self.other_calls += 1,
+            Standing::Loose | Standing::Ambiguous => self.unjoined += 1,
+            Standing::Signalling => {}
+        }
+    }
+
     /// Returns how many entries are left.
     pub fn file_entries(&mut self) -> Result<usize, SpoolError> {
         if self.entries.len() >= FILED_TOGETHER {
@@ -66,14 +76,21 @@ pub struct Entry {
     pub shared: Slot,
 }
 
+#[derive(Default)]
+struct Stored {
+    /// Where the outline and the fit are.
+    slot: Option<Slot>,
+    calls: usize,
+}
+
 pub struct Recorder<'a> {
     references: &'a References<'a>,
     options: &'a Options,
     keeping: Keeping,
     spent: &'a Spent,
     fitter: Fitter<'a>,
-    /// By variant: where its outline and fit are, and how many calls have had it.
-    stored: FxHashMap<u64, (Option<Slot>, usize)>,
+    /// By variant.
+    stored: FxHashMap<u64, Stored>,
     dumped: usize,
     pub records: Records,
 }
@@ -138,98 +155,59 @@ impl<'a> Recorder<'a> {
         if self.stored.len() >= MAX_STORED_VARIANTS {
             self.stored.clear();
         }
-        let (records, trace) = (&mut self.records, &call.trace);
-        let (slot, uses) = self.stored.entry(variant.number).or_insert_with(|| {
-            note_hops(&mut records.tap, self.references, call);
-            (None, 0)
+        let (records, references) = (&mut self.records, self.references);
+        let stored = self.stored.entry(variant.number).or_insert_with(|| {
+            note_hops(&mut records.tap, references, call);
+            Stored::default()
         });
-        for (node, address, is_inferred) in call.roles(self.references) {
+        for (node, address, is_inferred) in call.roles(references) {
             records.tap.directory.note(node, address, is_inferred);
         }
-        if variant.fit.is_none() {
+        let (trace, fit) = (&mut call.trace, variant.fit.as_ref());
+        if fit.is_none() {
             records
                 .tap
-                .note_unfitted(trace, |name| self.references.draws(name));
+                .note_unfitted(trace, |name| references.draws(name));
+            if !self.options.judges_unfitted(trace) {
+                records.count_unjudged(&trace.call, call.is_selected);
+                return Ok(());
+            }
         }
-        let is_upkeep = trace
-            .call
-            .messages
-            .iter()
-            .all(|message| message.name.is_upkeep());
-        let has_rules = self.options.rules() != Rules::Off;
-        let speaks_only = |protocol| {
+        if !call.is_selected {
+            return Ok(());
+        }
+        let shared = match stored.slot {
+            Some(shared) => shared,
+            None => *stored
+                .slot
+                .insert(records.spool.put(&(&trace.outline, fit))?),
+        };
+        stored.calls += 1;
+        let is_example = (stored.calls <= DUMPED_OF_EACH || self.dumped < DUMPED_FIRST)
+            && self.dumped < MAX_DUMPED;
+        let dumps = self.keeping.every_message || self.keeping.messages && is_example;
+        self.dumped += usize::from(dumps);
+        let frames = || {
             trace
                 .call
                 .messages
                 .iter()
-                .all(|message| message.name.protocol() == protocol)
+                .flat_map(Message::frames)
+                .collect()
         };
-        if variant.fit.is_none() && speaks_only(Protocol::Http) {
-            records.web += trace.call.messages.len();
-            return Ok(());
-        }
-        let is_judged = variant.fit.is_some()
-            || self.options.judges_every_call()
-                && match trace.outline.subject {
-                    Subject::Call => true,
-                    // The E-RABs of an attach are no call's.
-                    _ if speaks_only(Protocol::S1ap) => false,
-                    _ if self.options.lists_every_call => !trace.events().is_empty(),
-                    _ => has_rules && trace.transactions.iter().any(|own| own.request.is_some()),
-                };
-        if !call.is_selected || !is_judged {
-            if call.is_selected && !is_upkeep {
-                records.other_calls += usize::from(trace.call.standing == Standing::Call);
-                records.unjoined += usize::from(matches!(
-                    trace.call.standing,
-                    Standing::Loose | Standing::Ambiguous
-                ));
-            }
-            return Ok(());
-        }
-        *uses += 1;
-        let shared = match *slot {
-            Some(shared) => shared,
-            None => *slot.insert(records.spool.put(&(&trace.outline, &variant.fit))?),
-        };
-        let dumps = self.keeping.messages
-            && (*uses <= DUMPED_OF_EACH || self.dumped < DUMPED_FIRST)
-            && self.dumped < MAX_DUMPED
-            || self.keeping.every_message;
-        self.dumped += usize::from(dumps);
-        let text = |event| {
-            let message = trace.message(event);
-            MessageText {
-                frame: message.frame,
-                name: message.name.to_string(),
-                lines: message.dump(),
-            }
-        };
-        let messages = (0..trace.events().len())
-            .filter(|_| dumps)
-            .map(text)
-            .collect();
-        let all_frames = trace
-            .call
-            .messages
-            .iter()
-            .filter(|_| self.keeping.frames)
-            .flat_map(|message| message.frames())
-            .collect();
         let record = Record {
             gists: if self.keeping.history {
                 gists(trace)
             } else {
                 Vec::new()
             },
-            messages,
-            all_frames,
-            ..Record::of(
-                &mut call.trace,
-                variant.fit.as_ref(),
-                self.references,
-                has_rules,
-            )
+            messages: if dumps { texts(trace) } else { Vec::new() },
+            all_frames: if self.keeping.frames {
+                frames()
+            } else {
+                Vec::new()
+            },
+            ..Record::of(trace, fit, references, self.options.rules() != Rules::Off)
         };
         records.entries.push(Entry {
             start: record.timeline.start,
@@ -238,6 +216,17 @@ impl<'a> Recorder<'a> {
         });
         Ok(())
     }
+}
+
+fn texts(trace: &Trace) -> Vec<MessageText> {
+    let text = |message: &Message| MessageText {
+        frame: message.frame,
+        name: message.name.to_string(),
+        lines: message.dump(),
+    };
+    (0..trace.events().len())
+        .map(|event| text(trace.message(event)))
+        .collect()
 }
 
 /// The hops between roles that a call shows to be tapped.

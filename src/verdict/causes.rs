@@ -6,9 +6,18 @@ use super::wording::Wording;
 use super::{Case, Rules};
 use crate::align::{Account, Departure, Fault};
 use crate::flow::Severity;
-use crate::report::model::{Deviation, Judge};
+use crate::report::model::{Deviation, Judge, Kind};
 use crate::rules::{Finding, Force, Rule};
 use crate::trace::{EventId, Purpose};
+
+struct List<'a> {
+    case: &'a Case<'a>,
+    names: Names<'a>,
+    chains: &'a [Chain],
+    /// By chain: the deviation that has taken it up.
+    taken: Vec<Option<usize>>,
+    deviations: Vec<Deviation>,
+}
 
 pub fn deviations(
     case: &Case,
@@ -16,86 +25,95 @@ pub fn deviations(
     flow: Option<(&Wording, &[Fault])>,
     chains: &[Chain],
 ) -> Vec<Deviation> {
-    let mut deviations: Vec<Deviation> = Vec::new();
-    // By chain: the deviation that has taken it up.
-    let mut taken: Vec<Option<usize>> = vec![None; chains.len()];
-    let findings = |chain: usize| {
-        chains[chain]
+    let mut list = List {
+        case,
+        names,
+        chains,
+        taken: vec![None; chains.len()],
+        deviations: Vec::new(),
+    };
+    if let Some((wording, faults)) = flow {
+        faults
+            .iter()
+            .for_each(|fault| list.add_fault(wording, fault));
+    }
+    for (number, chain) in chains.iter().enumerate() {
+        let is_drawn = |(wording, _): (&Wording, _)| {
+            list.has_finding(number, |finding| is_drawn_failure(wording.account, finding))
+        };
+        if list.taken[number].is_none()
+            && chain.force <= Force::Warning
+            && !flow.is_some_and(is_drawn)
+        {
+            add_once(
+                &mut list.deviations,
+                chain.deviation(case, names, severity(case, chain)),
+            );
+        }
+    }
+    list.deviations
+}
+
+impl List<'_> {
+    fn has_finding(&self, chain: usize, is_it: impl Fn(&Finding) -> bool) -> bool {
+        self.chains[chain]
             .findings
             .iter()
-            .map(|&id| &case.record.findings[id])
-    };
-    for (wording, fault) in flow
-        .iter()
-        .flat_map(|(wording, faults)| faults.iter().map(move |fault| (wording, fault)))
-    {
-        let (account, mut deviation) = (wording.account, wording.deviation(fault));
+            .any(|&id| is_it(&self.case.record.findings[id]))
+    }
+
+    /// The chain in which the rules have found the same fault, or what led to it.
+    fn chain_behind(&self, account: &Account, fault: &Fault) -> Option<usize> {
         let explains =
-            |chain: &usize| findings(*chain).any(|finding| is_same(account, fault, finding));
-        let has_ended_call = |chain: &usize| {
-            taken[*chain].is_some()
-                && findings(*chain).any(|finding| comes_of_hanging_up(account, fault, finding))
+            |&chain: &usize| self.has_finding(chain, |finding| is_same(account, fault, finding));
+        let has_ended_call = |&chain: &usize| {
+            self.taken[chain].is_some()
+                && self.has_finding(chain, |finding| {
+                    comes_of_hanging_up(account, fault, finding)
+                })
         };
         // Two steps that break one rule are two faults, each with its own finding.
-        let explained = (0..chains.len())
+        let explained = (0..self.chains.len())
             .filter(explains)
-            .min_by_key(|&chain| taken[chain].is_some());
-        match explained
-            .or_else(|| (0..chains.len()).find(has_ended_call))
-            .map(|chain| (chain, taken[chain]))
-        {
-            Some((_, Some(earlier))) => {
-                let root = &mut deviations[earlier];
-                root.severity = root.severity.min(deviation.severity);
-                let rest = std::mem::take(&mut deviation.consequences);
-                root.consequences
-                    .extend([deviation].into_iter().chain(rest));
-                continue;
+            .min_by_key(|&chain| self.taken[chain].is_some());
+        explained.or_else(|| (0..self.chains.len()).find(has_ended_call))
+    }
+
+    fn add_fault(&mut self, wording: &Wording, fault: &Fault) {
+        let (case, account, mut deviation) = (self.case, wording.account, wording.deviation(fault));
+        let place = self.deviations.len();
+        if let Some(number) = self.chain_behind(account, fault) {
+            if let Some(earlier) = self.taken[number] {
+                return fold_under(&mut self.deviations[earlier], deviation);
             }
-            Some((chain, None)) => {
-                taken[chain] = Some(deviations.len());
-                let is_one_fault = is_same(account, fault, chains[chain].root(case.record))
-                    && fault
-                        .culprit(account)
-                        .parties(account)
-                        .contains(&chains[chain].root(case.record).from);
-                explain(
-                    &mut deviation,
-                    chains[chain].deviation(case, names, severity(case, &chains[chain])),
-                    is_one_fault,
-                );
-            }
-            None => {}
+            self.taken[number] = Some(place);
+            let (chain, root) = (&self.chains[number], self.chains[number].root(case.record));
+            let is_one_fault = is_same(account, fault, root)
+                && fault.culprit(account).parties(account).contains(&root.from);
+            explain(
+                &mut deviation,
+                chain.deviation(case, self.names, severity(case, chain)),
+                is_one_fault,
+            );
         }
         // What a rule finds among the consequences of a deviation is one of them.
-        for chain in 0..chains.len() {
+        for (chain, taken) in self.chains.iter().zip(&mut self.taken) {
             let follows = fault
                 .consequences
                 .iter()
-                .any(|effect| is_same(account, effect, chains[chain].root(case.record)));
-            if taken[chain].is_none()
-                && follows
-                && deviation.severity <= severity(case, &chains[chain])
-            {
-                taken[chain] = Some(deviations.len());
+                .any(|effect| is_same(account, effect, chain.root(case.record)));
+            if follows && deviation.severity <= severity(case, chain) {
+                taken.get_or_insert(place);
             }
         }
-        deviations.push(deviation);
+        self.deviations.push(deviation);
     }
-    let is_drawn = |chain: usize| {
-        flow.is_some_and(|(wording, _)| {
-            findings(chain).any(|finding| is_drawn_failure(wording.account, finding))
-        })
-    };
-    for chain in (0..chains.len()).filter(|&chain| {
-        taken[chain].is_none() && chains[chain].force <= Force::Warning && !is_drawn(chain)
-    }) {
-        add_once(
-            &mut deviations,
-            chains[chain].deviation(case, names, severity(case, &chains[chain])),
-        );
-    }
-    deviations
+}
+
+fn fold_under(root: &mut Deviation, mut effect: Deviation) {
+    root.severity = root.severity.min(effect.severity);
+    let rest = std::mem::take(&mut effect.consequences);
+    root.consequences.extend([effect].into_iter().chain(rest));
 }
 
 fn severity(case: &Case, chain: &Chain) -> Severity {
@@ -198,7 +216,7 @@ fn is_same(account: &Account, fault: &Fault, finding: &Finding) -> bool {
                     .is_some_and(|own| fields.any(|field| is_it(&field, own)))
         }
         (Departure::OutOfOrder { .. } | Departure::Late { .. }, Some(event)) => {
-            finding.event == Some(event) && finding.kind == crate::report::model::Kind::OutOfOrder
+            finding.event == Some(event) && finding.kind == Kind::OutOfOrder
         }
         (_, Some(event)) => {
             is_copy(event, finding.displaced)

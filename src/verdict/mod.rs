@@ -19,8 +19,9 @@ mod waiver;
 mod wording;
 
 use crate::align::References;
+use crate::protocol::Protocol;
 use crate::tap::Tap;
-use crate::trace::Outline;
+use crate::trace::{Outline, Subject, Trace};
 pub use by_flow::{Circumstances, FlowVerdict, Questions};
 pub use call::Fitted;
 pub use history::{Reach, gists};
@@ -70,6 +71,23 @@ pub struct Options {
 impl Options {
     pub fn judges_every_call(&self) -> bool {
         self.automatic || self.lists_every_call
+    }
+
+    /// Whether a call that fits no flow gets a verdict all the same.
+    pub fn judges_unfitted(&self, trace: &Trace) -> bool {
+        // Web traffic, and the E-RABs of an attach, are no call's.
+        let is_of_no_call = [Protocol::Http, Protocol::S1ap]
+            .into_iter()
+            .any(|own| trace.call.speaks_only(own));
+        match trace.outline.subject {
+            _ if !self.judges_every_call() || is_of_no_call => false,
+            Subject::Call => true,
+            _ if self.lists_every_call => !trace.events().is_empty(),
+            _ => {
+                self.rules() != Rules::Off
+                    && trace.transactions.iter().any(|own| own.request.is_some())
+            }
+        }
     }
 
     /// A diagram that the user names is the authority.

@@ -6,10 +6,10 @@
 use std::net::SocketAddr;
 
 use super::Correlator;
-use super::group::{Group, SETTLE};
+use super::group::Group;
 use crate::call::index::{GroupId, keep_best};
 use crate::call::leg::{Invite, Leg, State};
-use crate::capture::{Frame, SECOND};
+use crate::capture::Frame;
 use crate::protocol::codes::SIP_TIMEOUT;
 use crate::protocol::sip::{keys, references};
 use crate::protocol::{Identity, JoinKey, Key, Message, Method, Name, Sip, digest, uri};
@@ -19,13 +19,9 @@ const MAX_LEGS: usize = 64;
 const MAX_INVITES: usize = 256;
 /// How many requests back a message with an unknown Call-ID looks for its transaction.
 const MAX_REQUESTS: usize = 2048;
-/// A shorter Call-ID could be part of another by chance.
-const MIN_STEM: usize = 8;
-/// How soon a B2BUA sends the next leg's INVITE when nothing holds it up.
-const MOMENT: i64 = SECOND;
 
 impl Group {
-    fn is_calling(&self) -> bool {
+    pub(super) fn is_calling(&self) -> bool {
         self.legs
             .iter()
             .any(|leg| matches!(leg.state, State::Calling { .. }))
@@ -94,6 +90,14 @@ impl Correlator {
         self.call_of(transaction(message, sip, sip.ids.branch))
     }
 
+    fn note_request(&mut self, leg: Identity, request: &Message, sip: &Sip) {
+        if self.requests.len() == MAX_REQUESTS {
+            self.requests.pop_front();
+        }
+        self.requests
+            .push_back((transaction(request, sip, sip.ids.branch), leg));
+    }
+
     fn call_of(&self, transaction: u64) -> Option<GroupId> {
         let (_, leg) = self.requests.iter().rfind(|(own, _)| *own == transaction)?;
         Some(self.routes.get(leg)?.group)
@@ -145,17 +149,10 @@ impl Correlator {
             id = self.open(identity, message);
         }
         if message.name.expects_answer() {
-            if self.requests.len() == MAX_REQUESTS {
-                self.requests.pop_front();
-            }
-            self.requests
-                .push_back((transaction(message, sip, sip.ids.branch), identity));
+            self.note_request(identity, message, sip);
         }
-        let mut keys = Vec::with_capacity(if sip.opens(message.name) {
-            USUAL_KEYS
-        } else {
-            0
-        });
+        let opens = sip.opens(message.name);
+        let mut keys = Vec::with_capacity(if opens { USUAL_KEYS } else { 0 });
         self.offer_starts(message, sip, &mut keys);
         let Some(group) = self.groups.get_mut(&id) else {
             return id;
@@ -173,20 +170,10 @@ impl Correlator {
         let was_calling = group.is_calling();
         if let Some(leg) = group.legs.iter_mut().find(|leg| leg.id == sip.ids.call) {
             leg.advance(name, sip, message.time);
-            let mut is_fresh = |index: usize, digest: u64| {
-                digest != 0 && std::mem::replace(&mut leg.seen[index], digest) != digest
-            };
-            if is_fresh(0, sip.ids.charging_vector) {
-                keys::of_charging_vector(sip.charging_vector(), &mut keys);
-            }
-            if is_fresh(1, sip.ids.body)
-                && let Some(sdp) = sip.sdp()
-            {
-                keys::of_sdp(sdp, &mut keys);
-            }
+            leg.add_fresh_keys(sip, &mut keys);
         }
         group.update_release(message.time);
-        if sip.opens(name) {
+        if opens {
             group.last_opening = message.time;
             keys::of_opening(message, sip, &self.own_headers, &mut keys);
             if name == Name::INVITE {
@@ -199,7 +186,7 @@ impl Correlator {
             id = self.join_by_name(id, &keys, message);
         }
         let joined = match name {
-            _ if is_new && sip.opens(name) => self.origin(id, message, sip),
+            _ if is_new && opens => self.origin(id, message, sip),
             Name::SipRequest(Method::Invite | Method::Update) if sip.is_in_dialog() => {
                 self.leg_with_new_media(id, &keys, message, sip)
             }
@@ -314,77 +301,5 @@ impl Correlator {
             }
         }
         id
-    }
-
-    /// The call that a B2BUA goes on with in this new leg.
-    fn previous_leg(&mut self, id: GroupId) -> Option<(GroupId, JoinKey)> {
-        let leg = self.sip_call(id).filter(|group| group.legs.len() == 1)?;
-        let (first, call_id) = (*leg.invites.first()?, &leg.legs[0].call_id);
-        let searched = leg.holds.iter().copied().filter(|key| {
-            matches!(
-                key.rank,
-                JoinKey::Media | JoinKey::CallingNumber | JoinKey::Caller
-            )
-        });
-        let mut calls: Vec<_> = searched
-            .chain([Key::new(JoinKey::Gateway, first.src.ip())])
-            .flat_map(|key| self.index.holders(key, id))
-            .collect();
-        calls.sort_unstable();
-        calls.dedup();
-        // No key is the weakest evidence, and is not acted on.
-        let evidence =
-            |id: GroupId| -> Option<(Option<std::cmp::Reverse<JoinKey>>, bool, bool, bool)> {
-                let call = self
-                    .sip_call(id)
-                    .filter(|call| call.is_calling() && !call.enters_like(leg))?;
-                let arrival = call.latest_arrival(first.src);
-                let latest = arrival.or(call.invites.last())?;
-                let (age, is_owed) = (
-                    first.time.0 - latest.time.0,
-                    arrival.is_some_and(|arrival| !arrival.passed_on),
-                );
-                let same_caller = self
-                    .shared(leg, id, &[JoinKey::CallingNumber, JoinKey::Caller])
-                    .is_some();
-                let same_callee = self.shared(leg, id, &[JoinKey::Subscriber]).is_some()
-                    || call.emergency && leg.emergency;
-                let has_stem = |own: &Leg| {
-                    own.call_id.len().min(call_id.len()) >= MIN_STEM
-                        && (call_id.contains(&own.call_id) || own.call_id.contains(call_id))
-                };
-                // An SBC may take the INVITE on one address and send it from another.
-                let is_behind = arrival.is_none()
-                    && age <= MOMENT
-                    && call
-                        .invites
-                        .iter()
-                        .all(|invite| invite.src.ip() != first.src.ip());
-                let key = match () {
-                    () if arrival.is_none() && !is_behind => return None,
-                    () if call.legs.iter().any(has_stem) => Some(JoinKey::CallIdAffix),
-                    () if self.shared(leg, id, &[JoinKey::Media]).is_some() => Some(JoinKey::Media),
-                    () if same_caller && age <= SETTLE && (arrival.is_some() || same_callee) => {
-                        Some(JoinKey::Caller)
-                    }
-                    () if is_owed && age <= MOMENT && first.originates && same_callee => None,
-                    () => return None,
-                };
-                Some((
-                    key.map(std::cmp::Reverse),
-                    is_owed,
-                    same_caller,
-                    same_callee,
-                ))
-            };
-        calls.retain(|&call| evidence(call).is_some());
-        keep_best(&mut calls, evidence);
-        if let ([call], Some(key)) = (&calls[..], evidence(*calls.first()?)?.0) {
-            return Some((*call, key.0));
-        }
-        for doubtful in calls.into_iter().chain([id]) {
-            self.groups.get_mut(&doubtful)?.doubtful = true;
-        }
-        None
     }
 }

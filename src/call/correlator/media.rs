@@ -9,13 +9,7 @@ const MAX_STREAMS: usize = 64;
 impl Correlator {
     pub fn count(&mut self, rtp: Rtp) {
         let keys = [rtp.src, rtp.dst].map(|end| Key::new(JoinKey::Media, end));
-        let mut calls: Vec<_> = keys
-            .into_iter()
-            .flat_map(|key| self.index.holders(key, self.arrivals))
-            .collect();
-        calls.sort_unstable();
-        calls.dedup();
-        for id in calls {
+        for id in self.index.holders_of_any(keys, self.arrivals) {
             let is_then = |call: &&mut Box<super::Group>| {
                 !call.legs.is_empty() && call.start <= rtp.last && !call.is_over_at(rtp.first)
             };

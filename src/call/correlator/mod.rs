@@ -9,6 +9,7 @@ mod group;
 mod http;
 mod legs;
 mod media;
+mod next_leg;
 mod pieces;
 mod started;
 mod transfers;
@@ -22,7 +23,7 @@ use super::index::{GroupId, Index};
 use super::join::Join;
 use super::{Standing, Starts};
 use crate::capture::{Frame, Rtp, Timestamp};
-use crate::protocol::{Identity, JoinKey, Key, Message, uri};
+use crate::protocol::{Identity, JoinKey, Key, Message, Protocol, uri};
 use crate::spool::{Spool, SpoolError, Window};
 use group::{Group, SETTLE};
 
@@ -61,6 +62,12 @@ impl Call {
         message
             .sip()
             .is_some_and(|sip| self.started_legs.contains(&sip.ids.call))
+    }
+
+    pub fn speaks_only(&self, protocol: Protocol) -> bool {
+        self.messages
+            .iter()
+            .all(|message| message.name.protocol() == protocol)
     }
 
     /// Fetches its messages into the processor's cache.
@@ -261,6 +268,15 @@ impl Correlator {
                     self.index.insert(key, id);
                 }
             }
+        }
+    }
+
+    /// Marks calls that may have a leg which could not be joined to them.
+    fn doubt(&mut self, calls: impl Iterator<Item = GroupId>) {
+        for id in calls {
+            self.groups
+                .entry(id)
+                .and_modify(|call| call.doubtful = true);
         }
     }
 

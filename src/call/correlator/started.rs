@@ -110,12 +110,8 @@ impl Correlator {
             (call.released.is_none() || request.time.0 - call.last.0 <= SIP_TIMEOUT)
                 && !call.enters_like(leg)
         };
-        let mut calls: Vec<_> = keys
-            .flat_map(|key| self.index.holders(key, id))
-            .filter(|&call| self.sip_call(call).is_some_and(fits))
-            .collect();
-        calls.sort_unstable();
-        calls.dedup();
+        let mut calls = self.index.holders_of_any(keys, id);
+        calls.retain(|&call| self.sip_call(call).is_some_and(fits));
         keep_best(&mut calls, |call| {
             let call = self.sip_call(call)?;
             Some((
@@ -131,11 +127,7 @@ impl Correlator {
                 self.groups.get_mut(&id)?.started_by = Some(origin);
                 self.settling.push_back((request.time, id));
             }
-            _ => {
-                for doubtful in calls.into_iter().chain([id]) {
-                    self.groups.get_mut(&doubtful)?.doubtful = true;
-                }
-            }
+            _ => self.doubt(calls.into_iter().chain([id])),
         }
         Some(())
     }

@@ -1,172 +1,11 @@
-//! Reads the faults off a fit, folds what merely follows from a fault under it, and says who is to blame.
-//!
-//! Causes are always drawn before their effects, so one pass in drawn order finds the root of everything.
+//! Judges each visit of a path. Causes are always drawn before their effects, so one pass finds the root of everything.
 
-use rustc_hash::FxHashMap;
-
-use super::leftovers::{self, Leftovers};
-use super::{Account, Flaw};
+use super::{Departure, Fault, Faults, Standing, error};
+use crate::align::Account;
+use crate::align::leftovers::{self, Leftovers};
 use crate::flow::{Expect, Role, Severity};
-use crate::protocol::codes::REQUEST_TERMINATED;
-use crate::protocol::{Method, Name, Protocol};
 use crate::report::model::Status;
-use crate::trace::{EventId, Party, PartyId, Purpose};
-
-#[derive(Debug, Clone)]
-pub struct Fault {
-    pub departure: Departure,
-    pub severity: Severity,
-    pub consequences: Vec<Fault>,
-}
-
-/// How a call departs from its flow.
-#[derive(Debug, Clone, Copy)]
-pub enum Departure {
-    /// With a step that had to reach the sender first, and that the capture could not show.
-    Missing {
-        visit: usize,
-        unseen_cause: Option<usize>,
-    },
-    WrongMessage {
-        visit: usize,
-        event: EventId,
-    },
-    Content {
-        visit: usize,
-        event: EventId,
-    },
-    /// With the visit that it overtook, and that one's event.
-    OutOfOrder {
-        visit: usize,
-        event: EventId,
-        overtaken: (usize, EventId),
-    },
-    Late {
-        visit: usize,
-        event: EventId,
-        after: EventId,
-    },
-    Unexpected {
-        event: EventId,
-        hop: (Role, Role),
-    },
-    /// No RTP went from one role to another.
-    Silent {
-        visit: usize,
-        hop: (Role, Role),
-    },
-    /// An index into the flow's prohibitions.
-    Forbidden {
-        prohibition: usize,
-        event: EventId,
-    },
-    /// An index into the fit's procedures.
-    Procedure(usize),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Culprit {
-    /// With the protocol that it should have spoken.
-    Role(Role, Protocol),
-    Party(PartyId),
-}
-
-/// What became of a visit or a procedure.
-#[derive(Debug, Clone, Copy)]
-pub struct Standing {
-    pub status: Status,
-    pub event: Option<EventId>,
-    /// If it is unobserved: the visit that the capture could not show, which is itself or the request that it answers.
-    pub unseen: Option<usize>,
-}
-
-pub struct Faults {
-    pub faults: Vec<Fault>,
-    pub visits: Vec<Standing>,
-}
-
-impl Fault {
-    /// The message that is at fault, if it was seen.
-    pub fn event(&self, account: &Account) -> Option<EventId> {
-        match self.departure {
-            Departure::Missing { .. } | Departure::Silent { .. } => None,
-            Departure::Procedure(index) => Some(match &account.fit.procedures[index] {
-                super::Performed {
-                    flaw: Some(Flaw::Refused { answer }),
-                    ..
-                } => *answer,
-                performed => performed.request,
-            }),
-            Departure::WrongMessage { event, .. }
-            | Departure::Content { event, .. }
-            | Departure::OutOfOrder { event, .. }
-            | Departure::Late { event, .. }
-            | Departure::Unexpected { event, .. }
-            | Departure::Forbidden { event, .. } => Some(event),
-        }
-    }
-
-    /// Its own visit, or for a message that is not drawn, the one seen last before it.
-    pub fn place(&self, account: &Account) -> Option<usize> {
-        match self.departure {
-            Departure::Missing { visit, .. }
-            | Departure::Silent { visit, .. }
-            | Departure::WrongMessage { visit, .. }
-            | Departure::Content { visit, .. }
-            | Departure::OutOfOrder { visit, .. }
-            | Departure::Late { visit, .. } => Some(visit),
-            Departure::Unexpected { event, .. } | Departure::Forbidden { event, .. } => {
-                account.last_visit_before(event)
-            }
-            Departure::Procedure(_) => None,
-        }
-    }
-
-    /// An undrawn node answers for what it drops, changes or makes up.
-    pub fn culprit(&self, account: &Account) -> Culprit {
-        let events = &account.view.outline.events;
-        match (self.departure, self.event(account)) {
-            (Departure::Missing { visit, .. }, _) => match account.dropped(visit) {
-                Some((relay, _)) => Culprit::Party(relay),
-                None => Culprit::Role(
-                    account.order.hop(visit).0,
-                    account
-                        .order
-                        .name(visit)
-                        .map_or(Protocol::Sip, Name::protocol),
-                ),
-            },
-            (Departure::Silent { hop, .. }, _) => Culprit::Role(hop.0, Protocol::Sip),
-            (Departure::Procedure(index), Some(request))
-                if matches!(
-                    account.fit.procedures[index].flaw,
-                    Some(Flaw::Unanswered | Flaw::NoFollowUp)
-                ) =>
-            {
-                Culprit::Party(account.view.events[request].to)
-            }
-            (_, event) => Culprit::Party(events[event.unwrap_or_default()].from),
-        }
-    }
-}
-
-impl Culprit {
-    pub fn parties(self, account: &Account) -> Vec<PartyId> {
-        match self {
-            Self::Party(party) => vec![party],
-            Self::Role(role, protocol) => {
-                let mut parties: Vec<_> = account.fit.roles.parties(role).collect();
-                if parties
-                    .iter()
-                    .any(|&party| account.view.outline.party(party).protocol == protocol)
-                {
-                    parties.retain(|&party| account.view.outline.party(party).protocol == protocol);
-                }
-                parties
-            }
-        }
-    }
-}
+use crate::trace::{EventId, Party, Purpose};
 
 /// The root faults that touch one visit, as indexes into the call's faults.
 #[derive(Clone, Default)]
@@ -184,14 +23,14 @@ struct Roots {
     raced: bool,
 }
 
-struct Reader<'a> {
-    account: &'a Account<'a>,
-    leftovers: &'a Leftovers,
+pub(super) struct Reader<'a> {
+    pub account: &'a Account<'a>,
+    pub leftovers: &'a Leftovers,
     strict_order: bool,
     roots: Vec<Roots>,
-    faults: Vec<Fault>,
+    pub faults: Vec<Fault>,
     /// Refusals so far, as event and root fault.
-    refusals: Vec<(EventId, usize)>,
+    pub refusals: Vec<(EventId, usize)>,
 }
 
 impl Faults {
@@ -216,45 +55,11 @@ impl Faults {
             visits,
         }
     }
-
-    /// Adds the fault of a procedure, and returns its status. A gateway gives a bearer the QoS that the policy rule
-    /// named, so a wrong rule is the one fault.
-    pub fn add_procedure(&mut self, account: &Account, index: usize) -> Status {
-        let performed = &account.fit.procedures[index];
-        let is_rule = |earlier: &&mut Fault| match earlier.departure {
-            Departure::Content { visit, event } => {
-                event < performed.request
-                    && account.view.events[event].name.protocol() == Protocol::Diameter
-                    && account.breaches(visit).next().is_some()
-            }
-            _ => false,
-        };
-        let fault = error(Departure::Procedure(index));
-        match (&performed.flaw, self.faults.iter_mut().find(is_rule)) {
-            (None, _) => Status::Matched,
-            (Some(Flaw::Content(_)), Some(rule)) => {
-                rule.consequences.push(fault);
-                Status::Consequence
-            }
-            (Some(_), _) => {
-                self.faults.push(fault);
-                Status::Deviated
-            }
-        }
-    }
-}
-
-fn error(departure: Departure) -> Fault {
-    Fault {
-        departure,
-        severity: Severity::Error,
-        consequences: Vec::new(),
-    }
 }
 
 impl Reader<'_> {
     /// Returns the root fault: `cause` if there is one, otherwise the new fault itself.
-    fn record(&mut self, fault: Fault, cause: Option<usize>) -> usize {
+    pub fn record(&mut self, fault: Fault, cause: Option<usize>) -> usize {
         // An error hidden under a warning would not count.
         match cause.filter(|&root| self.faults[root].severity <= fault.severity) {
             Some(root) => {
@@ -554,87 +359,5 @@ impl Reader<'_> {
             cause,
         ));
         true
-    }
-
-    /// The prohibition that a message breaks.
-    fn prohibition(&self, id: EventId) -> Option<usize> {
-        let (account, event) = (self.account, &self.account.view.events[id]);
-        let role = |party| account.fit.roles.of(party).next();
-        let has_begun = |step: usize| {
-            account.fit.matched.iter().enumerate().any(|(visit, seen)| {
-                account.order.visits[visit].step == step && seen.is_some_and(|seen| seen < id)
-            })
-        };
-        let mut prohibitions = account.order.flow.prohibitions.iter();
-        prohibitions.position(|own| {
-            own.covers(event.name, role(event.from), role(event.to))
-                && own.after.is_none_or(has_begun)
-        })
-    }
-
-    fn judge_strays(&mut self) {
-        let (account, events) = (self.account, &self.account.view.events);
-        let last_seen = account.fit.matched.iter().flatten().copied().max();
-        let is_drawn = |event: EventId| {
-            account.fit.matched.contains(&Some(event))
-                || self.leftovers.stand_ins.contains(&Some(event))
-        };
-        let forbidden = account.view.visible().filter_map(|(event, _)| {
-            Some((
-                event,
-                Departure::Forbidden {
-                    prohibition: self.prohibition(event)?,
-                    event,
-                },
-            ))
-        });
-        let mut strays: Vec<_> = forbidden.filter(|&(event, _)| !is_drawn(event)).collect();
-        strays.extend(
-            self.leftovers
-                .strays
-                .iter()
-                .map(|&(event, hop)| (event, Departure::Unexpected { event, hop })),
-        );
-        strays.sort_by_key(|(event, _)| *event);
-        strays.dedup_by_key(|(event, _)| *event);
-        let (mut received, mut roots) = (FxHashMap::default(), FxHashMap::default());
-        for (id, departure) in strays {
-            let event = &events[id];
-            let answered = event
-                .answers
-                .seen()
-                .or(event.acknowledges.seen())
-                .and_then(|earlier| roots.get(&earlier).copied());
-            let relayed = received.remove(&(event.from, event.name));
-            let refusal = self.refusals.iter().find(|&&(refusal, _)| {
-                let is_passed_on =
-                    events[refusal].to == event.from && events[refusal].name == event.name;
-                refusal < id && (is_passed_on || Some(id) > last_seen || event.name.is_teardown())
-            });
-            let root = self.record(
-                error(departure),
-                answered.or(relayed).or(refusal.map(|(_, root)| *root)),
-            );
-            roots.insert(id, root);
-            received.insert((event.to, event.name), root);
-        }
-    }
-
-    /// A 487 obeys a CANCEL, so the fault is that of whoever cancelled.
-    fn blame_cancellation(&mut self) {
-        let events = &self.account.view.events;
-        let is_cancel = |fault: &Fault| matches!(fault.departure, Departure::Unexpected { event, .. } | Departure::Forbidden { event, .. } if events[event].name == Name::SipRequest(Method::Cancel));
-        if !self.faults.iter().any(is_cancel) {
-            return;
-        }
-        let obeys = |fault: &mut Fault| matches!(fault.departure, Departure::WrongMessage { event, .. } if events[event].name.status() == Some(REQUEST_TERMINATED));
-        let obedient: Vec<_> = self.faults.extract_if(.., obeys).collect();
-        if let Some(cancel) = self.faults.iter_mut().find(|fault| is_cancel(fault)) {
-            for mut response in obedient {
-                let rest = std::mem::take(&mut response.consequences);
-                cancel.consequences.push(response);
-                cancel.consequences.extend(rest);
-            }
-        }
     }
 }

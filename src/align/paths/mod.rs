@@ -3,26 +3,20 @@
 //! Counting messages gives a bound on the cost of every path that starts a certain way, so only the paths that could
 //! beat the best so far are aligned.
 
+mod pools;
+
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::contents::Contents;
 use super::costs::Cost;
-use super::costs::path::{ABSENT, LEFT_OUTSIDE, LEFT_OVER, LEFT_TEARDOWN, MISFIT, SLIGHT};
+use super::costs::path::{ABSENT, MISFIT, SLIGHT};
 use super::search::{self, Alignment};
 use super::{Budget, View};
-use crate::flow::{Branch, Excuse, Flow, FragmentKind, Order, Path, Walk, Way};
-use crate::trace::Purpose;
-
-/// The events of one name between two parties.
-struct Pool {
-    /// What each costs if left over, cheapest first.
-    costs: Vec<Cost>,
-    /// Those from the flow's first step on, in time order.
-    events: Vec<usize>,
-    steps: Vec<usize>,
-}
+use crate::flow::{Excuse, FragmentKind, Order, Path, Step, Walk, Way};
+use crate::protocol::Name;
+use pools::Pool;
 
 /// What a path has used so far.
 #[derive(Clone)]
@@ -39,7 +33,8 @@ struct Chooser<'a> {
     view: &'a View<'a>,
     pools: Vec<Pool>,
     /// By step.
-    pools_of: Vec<Vec<(usize, crate::protocol::Name)>>,
+    pools_of: Vec<Vec<(usize, Name)>>,
+    /// By step: what it costs if absent.
     absence: Vec<Cost>,
     /// By event: what it costs if left over.
     leftover: Vec<Cost>,
@@ -106,60 +101,12 @@ pub fn best(view: &View, contents: &mut Contents, budget: &mut Budget) -> (Path,
     (best.1, best.2)
 }
 
-/// For the step that starts each branch, the cost of all the branch being absent. Leaving its message over is no
-/// cheaper, or a long branch that breaks off early would count as not taken.
-fn openings(flow: &Flow) -> FxHashMap<usize, Cost> {
-    let branches = flow
-        .fragments
-        .iter()
-        .flat_map(|fragment| &fragment.branches);
-    let opening = |branch: &Branch| {
-        let mut named = branch
-            .steps
-            .clone()
-            .filter(|&step| !flow.steps[step].names().is_empty());
-        Some((named.next()?, ABSENT * (1 + named.count() as Cost)))
-    };
-    branches.filter_map(opening).collect()
-}
-
-/// The step is in a branch that starts with a release, and so is about nothing else.
-fn is_in_release(flow: &Flow, step: usize) -> bool {
-    let branches = flow
-        .fragments
-        .iter()
-        .flat_map(|fragment| &fragment.branches);
-    branches
-        .filter(|branch| branch.steps.contains(&step))
-        .any(|branch| {
-            let mut names = flow.steps[branch.steps.clone()]
-                .iter()
-                .flat_map(|step| step.names());
-            names.next().is_some_and(|name| name.is_teardown())
-        })
-}
-
 impl<'a> Chooser<'a> {
     fn new(view: &'a View<'a>, contents: &mut Contents) -> Self {
-        let (steps, events) = (&view.reference.flow.steps, &view.events);
-        let events_for = |step: usize| {
-            let (names, hop) = (
-                steps[step].names().iter(),
-                (steps[step].from, steps[step].to),
-            );
-            names
-                .flat_map(move |&name| view.events_for(hop, name))
-                .copied()
-        };
-        let mut certain = (0..steps.len())
-            .filter(|&step| steps[step].unconditional && !steps[step].names().is_empty());
-        let first_event = |step: Option<usize>| events_for(step?).min();
-        let (first, last) = (certain.next(), certain.next_back());
-        let window =
-            first_event(first).unwrap_or(0)..first_event(last.or(first)).unwrap_or(events.len());
+        let flow = view.reference.flow;
         // Where the step of an excuse was not seen, nothing shows that the call lacks it.
         let mut is_excused = |excuse: &Excuse| {
-            let mut seen = events_for(excuse.step).peekable();
+            let mut seen = view.events_for_step(excuse.step).peekable();
             seen.peek().is_none()
                 || seen.any(|event| {
                     contents
@@ -167,97 +114,34 @@ impl<'a> Chooser<'a> {
                         .is_none()
                 })
         };
-        let fragments = view.reference.flow.fragments.iter();
-        let mut chooser = Self {
-            required: fragments
-                .map(|own| !own.unless.is_empty() && !own.unless.iter().any(&mut is_excused))
-                .collect(),
-            view,
-            pools: Vec::new(),
-            pools_of: vec![Vec::new(); steps.len()],
-            absence: Vec::new(),
-            leftover: vec![0; events.len()],
-        };
-        let last_substantive = view
-            .visible()
-            .rfind(|(_, event)| !event.is_routine() && event.name.protocol().carries_calls())
-            .map(|(index, _)| index);
-        let (mut numbers, openings) = (FxHashMap::default(), openings(view.reference.flow));
-        for (index, event) in events
+        let required = flow
+            .fragments
             .iter()
-            .enumerate()
-            .filter(|(index, _)| !view.hidden[*index])
-        {
-            let number = *numbers
-                .entry((event.from, event.to, event.name))
-                .or_insert_with(|| {
-                    let mut steps: Vec<_> = view
-                        .arrows_for(event)
-                        .flat_map(|(_, arrow)| &arrow.steps)
-                        .copied()
-                        .collect();
-                    steps.sort_unstable();
-                    steps.dedup();
-                    steps.iter().for_each(|&step| {
-                        chooser.pools_of[step].push((chooser.pools.len(), event.name))
-                    });
-                    chooser.pools.push(Pool {
-                        costs: Vec::new(),
-                        events: Vec::new(),
-                        steps,
-                    });
-                    chooser.pools.len() - 1
-                });
-            // Beyond either end of the steps that every call has, only what is drawn there counts.
-            let drawn = &chooser.pools[number].steps;
-            let is_at_an_end = index < window.start && drawn.first() < first.as_ref()
-                || index >= window.end && drawn.last() > last.or(first).as_ref();
-            let is_release_drawn = drawn
+            .map(|own| !own.unless.is_empty() && !own.unless.iter().any(&mut is_excused));
+        let (pools, leftover) = pools::sort(view);
+        let mut pools_of = vec![Vec::new(); flow.steps.len()];
+        for (number, pool) in pools.iter().enumerate() {
+            pool.steps
                 .iter()
-                .any(|&step| is_in_release(view.reference.flow, step));
-            let is_hang_up = (is_at_an_end || window.contains(&index))
-                && event.name.releases_call()
-                && (is_release_drawn || Some(index) < last_substantive);
-            let is_harmless = event.is_routine() && !is_hang_up
-                || event.name.is_final_answer() && !event.refuses()
-                || !window.contains(&index) && !is_at_an_end;
-            chooser.leftover[index] = match () {
-                () if chooser.pools[number].steps.is_empty() => 0,
-                // A second answer to a fork is owed its ACK like the first.
-                () if event.is_spare() && event.name.accepts_invite() => LEFT_OVER,
-                () if matches!(event.purpose, Purpose::Spare | Purpose::Overtaken) => SLIGHT,
-                () if is_harmless && event.purpose == Purpose::Teardown && !is_release_drawn => {
-                    LEFT_TEARDOWN
-                }
-                () if is_harmless => LEFT_OUTSIDE,
-                () if event.opens || !is_at_an_end => drawn
-                    .iter()
-                    .filter_map(|step| openings.get(step).copied())
-                    .fold(LEFT_OVER, Cost::max),
-                () => LEFT_OVER,
-            };
-            chooser.pools[number].costs.push(chooser.leftover[index]);
-            chooser.pools[number]
-                .events
-                .extend((index >= window.start || is_at_an_end).then_some(index));
+                .for_each(|&step| pools_of[step].push((number, pool.name)));
         }
-        chooser
-            .pools
-            .iter_mut()
-            .for_each(|pool| pool.costs.sort_unstable());
-        let mut visible = FxHashMap::default();
-        let absence = |step: &crate::flow::Step| {
-            if *visible
-                .entry((step.from, step.to))
-                .or_insert_with(|| view.shows_hop((step.from, step.to)))
-            {
+        let mut shown = FxHashMap::default();
+        let absence = |step: &Step| {
+            let hop = (step.from, step.to);
+            if *shown.entry(hop).or_insert_with(|| view.shows_hop(hop)) {
                 ABSENT
             } else {
                 SLIGHT
             }
         };
-        chooser.absence = steps.iter().map(absence).collect();
-        chooser
+        Self {
+            view,
+            pools,
+            pools_of,
+            absence: flow.steps.iter().map(absence).collect(),
+            leftover,
+            required: required.collect(),
+        }
     }
 
     /// Takes a way, goes on to the next decision, and counts what was passed.

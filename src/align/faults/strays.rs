@@ -1,0 +1,103 @@
+//! Judges the messages that a flow does not draw, or forbids.
+
+use rustc_hash::FxHashMap;
+
+use super::visits::Reader;
+use super::{Departure, Fault, error};
+use crate::protocol::codes::REQUEST_TERMINATED;
+use crate::protocol::{Method, Name};
+use crate::trace::EventId;
+
+impl Reader<'_> {
+    /// The prohibition that a message breaks.
+    fn prohibition(&self, id: EventId) -> Option<usize> {
+        let (account, event) = (self.account, &self.account.view.events[id]);
+        let role = |party| account.fit.roles.of(party).next();
+        let has_begun = |step: usize| {
+            account.fit.matched.iter().enumerate().any(|(visit, seen)| {
+                account.order.visits[visit].step == step && seen.is_some_and(|seen| seen < id)
+            })
+        };
+        let mut prohibitions = account.order.flow.prohibitions.iter();
+        prohibitions.position(|own| {
+            own.covers(event.name, role(event.from), role(event.to))
+                && own.after.is_none_or(has_begun)
+        })
+    }
+
+    pub(super) fn judge_strays(&mut self) {
+        let (account, events) = (self.account, &self.account.view.events);
+        let last_seen = account.fit.matched.iter().flatten().copied().max();
+        let is_drawn = |event: EventId| {
+            account.fit.matched.contains(&Some(event))
+                || self.leftovers.stand_ins.contains(&Some(event))
+        };
+        let forbidden = account.view.visible().filter_map(|(event, _)| {
+            Some((
+                event,
+                Departure::Forbidden {
+                    prohibition: self.prohibition(event)?,
+                    event,
+                },
+            ))
+        });
+        let mut strays: Vec<_> = forbidden.filter(|&(event, _)| !is_drawn(event)).collect();
+        strays.extend(
+            self.leftovers
+                .strays
+                .iter()
+                .map(|&(event, hop)| (event, Departure::Unexpected { event, hop })),
+        );
+        strays.sort_by_key(|(event, _)| *event);
+        strays.dedup_by_key(|(event, _)| *event);
+        let (mut received, mut roots) = (FxHashMap::default(), FxHashMap::default());
+        for (id, departure) in strays {
+            let event = &events[id];
+            let answered = event
+                .answers
+                .seen()
+                .or(event.acknowledges.seen())
+                .and_then(|earlier| roots.get(&earlier).copied());
+            let relayed = received.remove(&(event.from, event.name));
+            let refusal = self.refusals.iter().find(|&&(refusal, _)| {
+                let is_passed_on =
+                    events[refusal].to == event.from && events[refusal].name == event.name;
+                refusal < id && (is_passed_on || Some(id) > last_seen || event.name.is_teardown())
+            });
+            let root = self.record(
+                error(departure),
+                answered.or(relayed).or(refusal.map(|(_, root)| *root)),
+            );
+            roots.insert(id, root);
+            received.insert((event.to, event.name), root);
+        }
+    }
+
+    /// A 487 obeys a CANCEL, so the fault is that of whoever cancelled.
+    pub(super) fn blame_cancellation(&mut self) {
+        let events = &self.account.view.events;
+        let is_cancel = |fault: &Fault| match fault.departure {
+            Departure::Unexpected { event, .. } | Departure::Forbidden { event, .. } => {
+                events[event].name == Name::SipRequest(Method::Cancel)
+            }
+            _ => false,
+        };
+        let obeys = |fault: &mut Fault| match fault.departure {
+            Departure::WrongMessage { event, .. } => {
+                events[event].name.status() == Some(REQUEST_TERMINATED)
+            }
+            _ => false,
+        };
+        if !self.faults.iter().any(is_cancel) {
+            return;
+        }
+        let obedient: Vec<_> = self.faults.extract_if(.., obeys).collect();
+        if let Some(cancel) = self.faults.iter_mut().find(|fault| is_cancel(fault)) {
+            for mut response in obedient {
+                let rest = std::mem::take(&mut response.consequences);
+                cancel.consequences.push(response);
+                cancel.consequences.extend(rest);
+            }
+        }
+    }
+}
