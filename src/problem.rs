@@ -54,6 +54,13 @@ pub struct TextFile {
 }
 
 impl TextFile {
+    pub fn new(name: &str, text: &str) -> Self {
+        Self {
+            name: name.into(),
+            text: text.into(),
+        }
+    }
+
     pub fn read(path: &Path, remedy: &str) -> Result<Self, Problem> {
         let name = path.display().to_string();
         match crate::text::read(path) {
@@ -168,10 +175,7 @@ mod tests {
     use super::*;
 
     fn remedy(text: &str) -> Option<String> {
-        let file = TextFile {
-            name: "flowcheck.toml".into(),
-            text: text.into(),
-        };
+        let file = TextFile::new("flowcheck.toml", text);
         let read = file
             .refuse_control_characters()
             .and_then(|()| file.toml::<toml::Table>("other"));

@@ -17,17 +17,16 @@ mod sources;
 mod tests;
 mod tree;
 
-use std::io;
-
+use crate::problem::TextFile;
 use builder::Builder;
 use limits::Budget;
 use line::Line;
 use locate::{Dialect, Region, Syntax};
+pub use sources::Include;
 use sources::Sources;
 pub use tree::*;
 
-/// `include(including_file_name, path_as_written)` gives the included file, named so that its own includes resolve.
-pub fn parse(file: SourceFile, include: &dyn Fn(&str, &str) -> io::Result<SourceFile>) -> Document {
+pub fn parse(file: TextFile, include: Include) -> Document {
     let mut lines = Line::split(0, &file.text);
     locate::unquote_fences(&mut lines);
     let mut sources = Sources::new(file, include);

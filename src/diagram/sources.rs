@@ -4,18 +4,20 @@ use std::io;
 
 use rustc_hash::FxHashMap;
 
-use super::SourceFile;
+use crate::problem::TextFile;
 
-type Include<'a> = &'a dyn Fn(&str, &str) -> io::Result<SourceFile>;
+/// Given the name of the including file and the path as written, it gives the included file, named so that its own
+/// includes resolve.
+pub type Include<'a> = &'a dyn Fn(&str, &str) -> io::Result<TextFile>;
 
 pub struct Sources<'a> {
-    files: Vec<SourceFile>,
+    files: Vec<TextFile>,
     include: Include<'a>,
     resolved: FxHashMap<(usize, String), usize>,
 }
 
 impl<'a> Sources<'a> {
-    pub fn new(file: SourceFile, include: Include<'a>) -> Self {
+    pub fn new(file: TextFile, include: Include<'a>) -> Self {
         Self {
             files: vec![file],
             include,
@@ -41,7 +43,7 @@ impl<'a> Sources<'a> {
         Ok((index, &self.files[index].text))
     }
 
-    pub fn into_files(self) -> Vec<SourceFile> {
+    pub fn into_files(self) -> Vec<TextFile> {
         self.files
     }
 }

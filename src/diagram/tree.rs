@@ -2,11 +2,7 @@
 
 use std::ops::Range;
 
-#[derive(Debug, Clone)]
-pub struct SourceFile {
-    pub name: String,
-    pub text: String,
-}
+use crate::problem::TextFile;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Span {
@@ -21,7 +17,7 @@ pub struct Span {
 #[derive(Debug, Clone)]
 pub struct Document {
     /// The file given, then those that it includes.
-    pub files: Vec<SourceFile>,
+    pub files: Vec<TextFile>,
     pub diagrams: Vec<Diagram>,
 }
 

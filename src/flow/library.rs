@@ -7,8 +7,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::compile::compile;
-use super::{Flow, Level, Vocabulary, lint};
-use crate::diagram::{self, SourceFile};
+use super::{Flow, Vocabulary, lint};
+use crate::diagram::{self, Include};
 use crate::problem::{Problem, TextFile, suggest};
 
 macro_rules! embedded {
@@ -57,14 +57,11 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     FLOWS.iter().map(|(file, _)| file.trim_end_matches(".puml"))
 }
 
-fn embedded(table: &[(&str, &str)], name: &str) -> Option<SourceFile> {
+fn embedded(table: &[(&str, &str)], name: &str) -> Option<TextFile> {
     table
         .iter()
         .find(|(file, _)| *file == name)
-        .map(|&(name, text)| SourceFile {
-            name: name.into(),
-            text: text.into(),
-        })
+        .map(|&(name, text)| TextFile::new(name, text))
 }
 
 /// A built-in flow's text, with what it includes written in, so that it stands alone.
@@ -88,7 +85,7 @@ pub fn source(name: &str) -> Result<String, Problem> {
     })
 }
 
-fn part(_including: &str, path: &str) -> io::Result<SourceFile> {
+fn part(_including: &str, path: &str) -> io::Result<TextFile> {
     embedded(
         PARTS,
         &format!("parts/{}", path.trim_start_matches("parts/")),
@@ -96,9 +93,9 @@ fn part(_including: &str, path: &str) -> io::Result<SourceFile> {
     .ok_or_else(|| io::ErrorKind::NotFound.into())
 }
 
-fn beside(including: &str, path: &str) -> io::Result<SourceFile> {
+fn beside(including: &str, path: &str) -> io::Result<TextFile> {
     let path = Path::new(including).with_file_name(path);
-    Ok(SourceFile {
+    Ok(TextFile {
         text: crate::text::read(&path)?,
         name: path.display().to_string(),
     })
@@ -106,32 +103,22 @@ fn beside(including: &str, path: &str) -> io::Result<SourceFile> {
 
 pub fn built_in(vocabulary: &Vocabulary) -> Vec<Flow> {
     let compile = |&(name, text): &(&str, &str)| {
-        compile_all(
-            name.trim_end_matches(".puml"),
-            SourceFile {
-                name: name.into(),
-                text: text.into(),
-            },
-            &part,
-            vocabulary,
-        )
+        let stem = name.trim_end_matches(".puml");
+        compile_all(stem, TextFile::new(name, text), &part, vocabulary)
     };
     FLOWS.par_iter().flat_map_iter(compile).collect()
 }
 
-/// One flow for each diagram in the text.
-pub fn compile_all(
-    stem: &str,
-    file: SourceFile,
-    include: &dyn Fn(&str, &str) -> io::Result<SourceFile>,
-    vocabulary: &Vocabulary,
-) -> Vec<Flow> {
+/// The flows in a text that is in no file, and so can include none. They have not been linted.
+pub fn in_text(name: &str, text: &str, vocabulary: &Vocabulary) -> Vec<Flow> {
+    let no_file = |_: &str, _: &str| Err(io::ErrorKind::NotFound.into());
+    compile_all(name, TextFile::new(name, text), &no_file, vocabulary)
+}
+
+/// One flow for each diagram in the file.
+fn compile_all(stem: &str, file: TextFile, include: Include, vocabulary: &Vocabulary) -> Vec<Flow> {
     let document = diagram::parse(file, include);
-    let files: Arc<[TextFile]> = document
-        .files
-        .into_iter()
-        .map(|SourceFile { name, text }| TextFile { name, text })
-        .collect();
+    let files: Arc<[TextFile]> = document.files.into();
     let flow = |(index, diagram)| {
         let name = if document.diagrams.len() == 1 {
             stem.to_owned()
@@ -147,16 +134,14 @@ pub fn compile_all(
 pub fn find(argument: &str, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Problem> {
     let path = Path::new(argument);
     let built_in = embedded(FLOWS, &format!("{argument}.puml")).filter(|_| !path.is_file());
-    let mut flows = match (
-        built_in,
-        argument.split_once('#').filter(|_| !path.exists()),
-    ) {
-        (Some(file), _) => compile_all(argument, file, &part, vocabulary),
-        _ if path.is_dir() => in_folder(path, vocabulary)?,
-        (_, Some((file, wanted))) => {
-            vec![select(in_file(Path::new(file), vocabulary)?, file, wanted)?]
-        }
-        (_, None) => in_file(path, vocabulary)?,
+    let mut flows = if let Some(file) = built_in {
+        compile_all(argument, file, &part, vocabulary)
+    } else if path.is_dir() {
+        in_folder(path, vocabulary)?
+    } else if let Some((file, wanted)) = argument.split_once('#').filter(|_| !path.exists()) {
+        vec![select(in_file(Path::new(file), vocabulary)?, file, wanted)?]
+    } else {
+        in_file(path, vocabulary)?
     };
     flows
         .iter_mut()
@@ -176,13 +161,9 @@ fn in_file(path: &Path, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Problem> {
         names(),
         "give a diagram file, a folder, or a built-in flow that `flowcheck flows` lists",
     );
-    let TextFile { name, text } = TextFile::read(path, &remedy)?;
-    Ok(compile_all(
-        &path.file_stem().unwrap_or_default().to_string_lossy(),
-        SourceFile { name, text },
-        &beside,
-        vocabulary,
-    ))
+    let file = TextFile::read(path, &remedy)?;
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    Ok(compile_all(&stem, file, &beside, vocabulary))
 }
 
 fn in_folder(folder: &Path, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Problem> {
@@ -253,12 +234,9 @@ fn select(mut flows: Vec<Flow>, file: &str, wanted: &str) -> Result<Flow, Proble
 pub fn load(argument: &str, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Problem> {
     const SHOWN: usize = 20;
     let mut flows = find(argument, vocabulary)?;
-    let mistakes = flows.iter().flat_map(|flow| {
-        flow.remarks
-            .iter()
-            .filter(|remark| remark.level() <= Level::Unusable)
-            .map(move |remark| (flow, remark))
-    });
+    let mistakes = flows
+        .iter()
+        .flat_map(|flow| flow.obstacles().map(move |remark| (flow, remark)));
     let problems = mistakes.take(SHOWN).map(|(flow, remark)| {
         flow.files[remark.span.file].problem_at(
             remark.span.range.clone(),

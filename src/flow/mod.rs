@@ -238,6 +238,12 @@ impl Flow {
             .chain(excuses.map(|excuse| &excuse.check))
     }
 
+    /// The remarks that keep it from being used to judge calls.
+    pub fn obstacles(&self) -> impl Iterator<Item = &Remark> {
+        let remarks = self.remarks.iter();
+        remarks.filter(|remark| remark.level() <= Level::Unusable)
+    }
+
     pub fn checks_something(&self) -> bool {
         self.steps.iter().any(|step| !step.names().is_empty())
     }

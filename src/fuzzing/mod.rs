@@ -9,9 +9,8 @@ use std::sync::LazyLock;
 use crate::align::{self, References};
 use crate::call::{Call, Correlator, Found, Nodes, Starts};
 use crate::capture::{self, Event, Frame, Payload, SECOND, Timestamp, Transport, Wire};
-use crate::diagram::SourceFile;
 use crate::engine;
-use crate::flow::{Flow, Level, Vocabulary, library};
+use crate::flow::{Flow, Vocabulary, library};
 use crate::protocol::{Decoded, Decoder};
 use crate::report::{Terminal, json, lint, text};
 use crate::trace::Trace;
@@ -162,15 +161,7 @@ fn judge(calls: Vec<Call>, references: &References) {
 }
 
 pub(crate) fn flows_in(text: String) -> Vec<Flow> {
-    library::compile_all(
-        "fuzzed",
-        SourceFile {
-            name: "fuzzed".into(),
-            text,
-        },
-        &|_, _| Err(io::ErrorKind::NotFound.into()),
-        &VOCABULARY,
-    )
+    library::in_text("fuzzed", &text, &VOCABULARY)
 }
 
 fn diagram(bytes: &[u8]) {
@@ -182,13 +173,7 @@ fn diagram(bytes: &[u8]) {
         .iter_mut()
         .for_each(|flow| crate::flow::examine(flow, &VOCABULARY));
     nowhere(|terminal| lint::text(terminal, &flows));
-    flows.retain(|flow| {
-        flow.checks_something()
-            && flow
-                .remarks
-                .iter()
-                .all(|remark| remark.level() > Level::Unusable)
-    });
+    flows.retain(|flow| flow.checks_something() && flow.obstacles().next().is_none());
     if !flows.is_empty() {
         judge(
             SAMPLE.clone(),

@@ -7,11 +7,8 @@ mod plantuml;
 mod races;
 mod steps;
 
-use std::io;
-
 use crate::align::{self, Contents, References};
 use crate::call::Nodes;
-use crate::diagram::SourceFile;
 use crate::flow::{Vocabulary, library};
 use crate::trace::Trace;
 pub use choice::{Choice, Grade};
@@ -99,16 +96,7 @@ impl Draft<'_> {
 
     /// Judges calls against the diagram, as `check` would.
     fn passes(&self, drawn: &[Vec<Step>], calls: &[&Trace]) -> bool {
-        let file = SourceFile {
-            name: "learnt".into(),
-            text: self.text(drawn),
-        };
-        let flows = library::compile_all(
-            "learnt",
-            file,
-            &|_, _| Err(io::ErrorKind::NotFound.into()),
-            self.vocabulary,
-        );
+        let flows = library::in_text("learnt", &self.text(drawn), self.vocabulary);
         let references = References::new(&flows, self.nodes.clone(), false);
         calls.iter().all(|call| {
             let trace = Trace::of(call.call.clone(), &references.nodes);

@@ -11,19 +11,17 @@ mod plantuml;
 mod preprocessor;
 mod sequencediagram;
 
+use std::io;
+
 use super::*;
 
 fn document(text: &str, files: &[(&str, &str)]) -> Document {
-    let file = |name: &str, text: &str| SourceFile {
-        name: name.into(),
-        text: text.into(),
-    };
-    let document = parse(file("main", text), &|_, path| {
+    let document = parse(TextFile::new("main", text), &|_, path| {
         let (name, text) = files
             .iter()
             .find(|(name, _)| *name == path)
             .ok_or(io::ErrorKind::NotFound)?;
-        Ok(file(name, text))
+        Ok(TextFile::new(name, text))
     });
     for diagram in &document.diagrams {
         check_spans(&document, &diagram.items);

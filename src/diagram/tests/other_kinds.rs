@@ -1,13 +1,7 @@
-use crate::diagram::{SourceFile, parse};
+use super::document;
 
 fn diagrams(text: &str) -> usize {
-    let file = SourceFile {
-        name: "test".into(),
-        text: text.into(),
-    };
-    parse(file, &|_, _| Err(std::io::ErrorKind::NotFound.into()))
-        .diagrams
-        .len()
+    document(text, &[]).diagrams.len()
 }
 
 #[test]

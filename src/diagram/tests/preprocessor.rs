@@ -131,7 +131,7 @@ fn a_remote_include_is_never_asked_for() {
         "!include https://example.invalid/a\n!includeurl http://example.invalid/a\n!include //host/a",
     );
     let document = parse(
-        SourceFile {
+        TextFile {
             name: "main".into(),
             text,
         },

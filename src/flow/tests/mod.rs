@@ -4,17 +4,11 @@ mod order;
 mod prohibitions;
 
 use super::{Flow, Path, Vocabulary, Walk, library, lint};
-use crate::diagram::SourceFile;
 
 /// Compiled and linted. Its first line is line 1.
 fn flow(text: &str) -> Flow {
     let vocabulary = Vocabulary::builtin();
-    let file = SourceFile {
-        name: "test".into(),
-        text: text.into(),
-    };
-    let no_includes = |_: &str, _: &str| Err(std::io::ErrorKind::NotFound.into());
-    let mut flow = library::compile_all("test", file, &no_includes, &vocabulary).remove(0);
+    let mut flow = library::in_text("test", text, &vocabulary).remove(0);
     lint::examine(&mut flow, &vocabulary);
     flow
 }
