@@ -80,6 +80,11 @@ fn decode_up_to(bytes: &[u8], limit: usize) -> io::Result<(String, Option<&'stat
             "it is not text: line {line} has a zero byte"
         )));
     }
+    Ok((without_typesetting(&text), code_page))
+}
+
+/// Undoes what a word processor does to line ends, spaces, quotes and dashes.
+fn without_typesetting(text: &str) -> String {
     let mut clean = String::with_capacity(text.len());
     for character in text.replace("\r\n", "\n").chars() {
         match character {
@@ -103,7 +108,7 @@ fn decode_up_to(bytes: &[u8], limit: usize) -> io::Result<(String, Option<&'stat
             _ => clean.push(character),
         }
     }
-    Ok((clean, code_page))
+    clean
 }
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {

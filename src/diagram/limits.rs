@@ -61,7 +61,8 @@ impl Limit {
     }
 }
 
-/// Counts the text that a file gives rise to. Its diagrams share one, or many small ones could add up.
+/// Counts the text that a file gives rise to. All the file's diagrams share one budget, so that many small
+/// diagrams cannot add up to more.
 #[derive(Default)]
 pub struct Budget(Cell<usize>);
 

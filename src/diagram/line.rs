@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pest::{Parser, RuleType};
 
-use super::Span;
+use super::{Span, SyntaxError};
 
 /// Always trimmed.
 #[derive(Clone)]
@@ -63,6 +63,11 @@ impl Line {
         ["->", "<-", "=>"]
             .iter()
             .any(|arrow| self.text.contains(arrow))
+    }
+
+    pub fn has_error(&self, errors: &[SyntaxError]) -> bool {
+        let is_here = |span: &Span| span.file == self.span.file && span.line == self.span.line;
+        errors.iter().any(|error| is_here(&error.span))
     }
 
     pub fn parse<G: Parser<R>, R: RuleType>(&self, rule: R) -> Option<Parts<'_, R>> {

@@ -43,7 +43,9 @@ pub fn unquote_fences(lines: &mut [Line]) {
 
 pub fn regions(lines: &[Line]) -> Vec<Region<'_>> {
     let mut regions = Vec::new();
-    let (mut heading, mut fenced, mut rest) = (None, false, lines);
+    let mut heading = None;
+    let mut fenced = false;
+    let mut rest = lines;
     while let [line, after @ ..] = rest {
         let known = regions.len();
         rest = if uml_name(line).is_some() {

@@ -4,7 +4,7 @@ use super::locate::Dialect;
 
 const COMMON_TAGS: [&str; 8] = ["b", "i", "u", "color", "font", "size", "sub", "sup"];
 const LINE_BREAKS: [&str; 3] = ["%n()", "%newline()", "%breakline()"];
-/// Other words in angle brackets, as in `<size of body>`, are a placeholder.
+/// Only these take a bare word, as in `<color red>`. After any other, as in `<size of body>`, it is a placeholder.
 const COLOUR_TAGS: [&str; 2] = ["color", "back"];
 const ENTITIES: [(&str, char); 8] = [
     ("amp", '&'),
@@ -19,12 +19,6 @@ const ENTITIES: [(&str, char); 8] = [
 const ENTITY_LENGTH: usize = 10;
 
 pub fn plain(dialect: Dialect, text: &str) -> String {
-    let markers: &[&str] = match dialect {
-        Dialect::PlantUml => &["//", "**", "__", "\"\"", "~~", "--"],
-        Dialect::SequenceDiagram => &["//", "**", "__", "\"\"", "~~", "--", "++"],
-        Dialect::Mermaid => &["**"],
-        Dialect::Mscgen => &[],
-    };
     let mut out = String::with_capacity(text.len());
     let mut open = Vec::new();
     let mut rest = text;
@@ -42,16 +36,15 @@ pub fn plain(dialect: Dialect, text: &str) -> String {
         {
             out.push_str(replacement);
             after
-        } else if let Some(marker) = markers.iter().find(|marker| rest.starts_with(**marker)) {
-            let after = &rest[marker.len()..];
+        } else if let Some((marker, after)) = emphasis(dialect, rest) {
+            // sequencediagram.org lets italics run to the end of the text.
+            let needs_no_end = marker == "//" && dialect == Dialect::SequenceDiagram;
             if is_literal(marker, &out, after) {
                 out.push_str(marker);
-            } else if let Some(index) = open.iter().position(|open| open == marker) {
+            } else if let Some(index) = open.iter().position(|open| *open == marker) {
                 open.remove(index);
-            } else if after.contains(marker)
-                || (*marker == "//" && dialect == Dialect::SequenceDiagram)
-            {
-                open.push(*marker);
+            } else if needs_no_end || after.contains(marker) {
+                open.push(marker);
             } else {
                 out.push_str(marker);
             }
@@ -61,18 +54,24 @@ pub fn plain(dialect: Dialect, text: &str) -> String {
             &rest[character.len_utf8()..]
         };
     }
-    let rows = out.trim().lines().map(str::trim);
-    let rows = rows.map(|row| {
-        if dialect == Dialect::PlantUml {
-            without_bullet(row)
-        } else {
-            row
-        }
+    let rows = out.trim().lines().map(|row| match dialect {
+        Dialect::PlantUml => without_bullet(row.trim()),
+        _ => row.trim(),
     });
-    rows.collect::<Vec<_>>().join(
-        "
-",
-    )
+    rows.collect::<Vec<_>>().join("\n")
+}
+
+/// Splits off a marker that starts or ends bold, italics and the like.
+fn emphasis(dialect: Dialect, text: &str) -> Option<(&'static str, &str)> {
+    let markers: &[&str] = match dialect {
+        Dialect::PlantUml => &["//", "**", "__", "\"\"", "~~", "--"],
+        Dialect::SequenceDiagram => &["//", "**", "__", "\"\"", "~~", "--", "++"],
+        Dialect::Mermaid => &["**"],
+        Dialect::Mscgen => &[],
+    };
+    markers
+        .iter()
+        .find_map(|marker| Some((*marker, text.strip_prefix(marker)?)))
 }
 
 /// Creole starts a list item with `*` and a heading with `=`.
@@ -138,22 +137,18 @@ fn entity(dialect: Dialect, text: &str) -> Option<(char, &str)> {
             .iter()
             .find(|(known, _)| *known == name)
             .map(|(_, character)| u32::from(*character));
-        (
-            named
-                .or_else(|| name.parse().ok())
-                .or_else(|| hexadecimal(name.strip_prefix('x')?))?,
-            &body[end + 1..],
-        )
+        let code = named
+            .or_else(|| name.parse().ok())
+            .or_else(|| hexadecimal(name.strip_prefix('x')?))?;
+        (code, &body[end + 1..])
     };
     let character = char::from_u32(code).filter(|character| !character.is_control())?;
-    Some((
-        if character.is_whitespace() {
-            ' '
-        } else {
-            character
-        },
-        after,
-    ))
+    let shown = if character.is_whitespace() {
+        ' '
+    } else {
+        character
+    };
+    Some((shown, after))
 }
 
 fn own_tags(dialect: Dialect) -> &'static [&'static str] {

@@ -91,7 +91,8 @@ fn statements(line: &Line) -> Vec<Line> {
 
 fn statement(parts: &Parts<Rule>, builder: &mut Builder) {
     let plain = |rule| markup::plain(Dialect::Mermaid, parts.text(rule));
-    let (span, label) = (parts.span(Rule::label), plain(Rule::label));
+    let span = parts.span(Rule::label);
+    let label = plain(Rule::label);
     let mut names = parts
         .all(&[Rule::sender, Rule::crossed_sender, Rule::name])
         .map(String::from);

@@ -136,7 +136,8 @@ impl Found<'_> {
     fn statement(&self, builder: &mut Builder) {
         // A string that runs over several lines only breaks where it says `\n`.
         let plain = |rules| markup::plain(Dialect::Mscgen, &self.text(rules).replace('\n', " "));
-        let (span, label) = (self.span(), plain(&LABELS));
+        let span = self.span();
+        let label = plain(&LABELS);
         let mut names = self.all(&[Rule::party]).map(|range| {
             let name = &self.chart.text[range];
             (name != "*").then(|| name.trim_matches('"').to_owned())

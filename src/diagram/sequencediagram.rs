@@ -63,7 +63,8 @@ fn is_arrow(line: &Line) -> bool {
 
 fn statement(line: &Line, parts: &Parts<Rule>, builder: &mut Builder) {
     let written = parts.text(Rule::label);
-    let (span, label) = (parts.span(Rule::label), plain(written));
+    let span = parts.span(Rule::label);
+    let label = plain(written);
     let mut names = parts.all(&NAMES);
     match parts.kind() {
         Some(Rule::comment) => builder.comment(line.after(line.text.len() - written.len())),

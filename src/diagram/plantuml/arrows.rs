@@ -49,17 +49,7 @@ impl Calls {
         builder: &mut Builder,
     ) -> Result<(), SyntaxError> {
         let written = parts.text(Rule::label);
-        let is_called = |function: &&&str| {
-            written
-                .split(**function)
-                .skip(1)
-                .any(|after| after.starts_with('('))
-        };
-        if let Some(function) = written
-            .contains('%')
-            .then(|| FUNCTIONS.iter().find(is_called))
-            .flatten()
-        {
+        if let Some(function) = called_function(written) {
             return Err(SyntaxError::unsupported(line.span.clone(), function));
         }
         let mut parties = parties(line, parts, builder).into_iter();
@@ -81,7 +71,8 @@ impl Calls {
         if hidden {
             others.truncate(1);
         }
-        let (span, label) = (parts.span(Rule::label), plain(written));
+        let span = parts.span(Rule::label);
+        let label = plain(written);
         let [left_head, right_head, left_cross, right_cross] = tips.map(|tip| parts.has(tip));
         for name in others {
             let left = End {
@@ -114,6 +105,7 @@ impl Calls {
         Ok(())
     }
 
+    /// Activates or deactivates as `++` and `--` say, or else as `autoactivate` would.
     fn follow_signs(&mut self, parts: &Parts<Rule>) {
         let mut signed = false;
         for (rule, _) in parts.iter() {
@@ -163,6 +155,17 @@ impl Calls {
         self.last = Some(Rc::new(Call { from, to }));
         Ok(())
     }
+}
+
+/// The first of [`FUNCTIONS`] that a label calls.
+fn called_function(label: &str) -> Option<&'static str> {
+    if !label.contains('%') {
+        return None;
+    }
+    FUNCTIONS.into_iter().find(|function| {
+        let mut sequels = label.split(function).skip(1);
+        sequels.any(|after| after.starts_with('('))
+    })
 }
 
 /// The names on an arrow from left to right. Those that it declares with `as` become participants.

@@ -1,8 +1,7 @@
 //! The expressions of `!if`, of assignments and of a procedure's arguments.
 
-use std::fmt;
-
-use super::macros::{Macros, split_name, split_string};
+use super::macros::{Macros, Value};
+use super::tokens::{split_name, split_string};
 use crate::diagram::limits::{self, Budget, Limit};
 
 /// The loosest first. Within a level, an operator comes before any that it starts with.
@@ -14,12 +13,6 @@ const OPERATORS: [&[&str]; 6] = [
     &["+", "-"],
     &["*", "/"],
 ];
-
-#[derive(Clone)]
-pub enum Value {
-    Number(i64),
-    Text(String),
-}
 
 pub enum Failure {
     Unsupported,
@@ -144,28 +137,4 @@ fn apply(operator: &str, left: &Value, right: &Value) -> Option<Value> {
         _ => order().is_gt(),
     };
     Some(holds.into())
-}
-
-impl Value {
-    pub fn holds(&self) -> bool {
-        match self {
-            Self::Number(number) => *number != 0,
-            Self::Text(text) => !text.is_empty(),
-        }
-    }
-}
-
-impl From<bool> for Value {
-    fn from(holds: bool) -> Self {
-        Self::Number(holds.into())
-    }
-}
-
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => number.fmt(f),
-            Self::Text(text) => text.fmt(f),
-        }
-    }
 }

@@ -1,12 +1,20 @@
 //! `!define` macros and `!$variables`.
 
+use std::fmt;
+
 use rustc_hash::FxHashMap;
 
-use super::expression::Value;
 use super::overloads::Overloads;
+use super::tokens::{split_arguments, split_token, unquoted};
 use crate::diagram::limits::{self, Budget, Limit};
 
 pub type Variables = FxHashMap<String, Value>;
+
+#[derive(Clone)]
+pub enum Value {
+    Number(i64),
+    Text(String),
+}
 
 pub struct Macros<'a> {
     globals: Variables,
@@ -22,62 +30,6 @@ pub enum Scope {
     Local,
     /// Local, unless there is only a global of that name.
     Nearest,
-}
-
-/// Splits off a leading name, which may start with `$`.
-pub fn split_name(text: &str) -> (&str, &str) {
-    let body = text.strip_prefix('$').unwrap_or(text);
-    let rest = body.trim_start_matches(|c: char| c.is_alphanumeric() || c == '_');
-    text.split_at(text.len() - rest.len())
-}
-
-/// Splits off a name, an escape such as `\n`, or one other character.
-pub fn split_token(text: &str) -> Option<(&str, &str)> {
-    let first = text.chars().next()?;
-    Some(match split_name(text) {
-        ("", _) if text.starts_with("\\n") || text.starts_with("\\t") => text.split_at(2),
-        ("", _) => text.split_at(first.len_utf8()),
-        name => name,
-    })
-}
-
-/// Splits `(a, "b, c") rest` into the arguments and the rest.
-pub fn split_arguments(text: &str) -> Option<(Vec<&str>, &str)> {
-    let text = text.strip_prefix('(')?;
-    let (mut arguments, mut start, mut depth, mut quoted) = (Vec::new(), 0, 0, false);
-    for (at, character) in text.char_indices() {
-        match character {
-            '"' => quoted = !quoted,
-            _ if quoted => {}
-            '(' => depth += 1,
-            ')' if depth > 0 => depth -= 1,
-            ',' | ')' if depth == 0 => {
-                arguments.push(text[start..at].trim());
-                start = at + 1;
-                if character == ')' {
-                    arguments.pop_if(|last| last.is_empty());
-                    return Some((arguments, &text[start..]));
-                }
-            }
-            _ => {}
-        }
-    }
-    None
-}
-
-/// Splits off a leading string, without its quotes.
-pub fn split_string(text: &str) -> Option<(&str, &str)> {
-    let quote = text
-        .chars()
-        .next()
-        .filter(|quote| ['"', '\''].contains(quote))?;
-    text[1..].split_once(quote)
-}
-
-pub fn unquoted(text: &str) -> &str {
-    split_string(text)
-        .filter(|(_, rest)| rest.is_empty())
-        .map_or(text, |(string, _)| string)
 }
 
 impl<'a> Macros<'a> {
@@ -177,7 +129,7 @@ impl<'a> Macros<'a> {
         let Some(overloads) = self.functions.get(name).filter(|_| rest.starts_with('(')) else {
             return Ok(None);
         };
-        // The search for the closing bracket may read all of it.
+        // The search for the closing bracket may read the whole of the rest, so that is charged for.
         self.budget.spend(rest)?;
         let Some((given, rest)) = split_arguments(rest) else {
             return Ok(None);
@@ -198,5 +150,29 @@ impl<'a> Macros<'a> {
             self.expand_within(body, &arguments, depth + 1)?,
             rest,
         )))
+    }
+}
+
+impl Value {
+    pub fn holds(&self) -> bool {
+        match self {
+            Self::Number(number) => *number != 0,
+            Self::Text(text) => !text.is_empty(),
+        }
+    }
+}
+
+impl From<bool> for Value {
+    fn from(holds: bool) -> Self {
+        Self::Number(holds.into())
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
     }
 }

@@ -7,6 +7,7 @@ mod includes;
 mod macros;
 mod overloads;
 mod preprocessor;
+mod tokens;
 
 use std::vec::IntoIter;
 
@@ -42,16 +43,8 @@ struct Reader<'a, 'b> {
 /// Class, activity and other diagrams start with `@startuml` too.
 pub fn is_another_kind(lines: &[Line], errors: &[SyntaxError]) -> bool {
     let is = |rule, line: &Line| line.parse::<Grammar, _>(rule).is_some();
-    let failed = |line: &&Line| {
-        errors
-            .iter()
-            .any(|error| (error.span.file, error.span.line) == (line.span.file, line.span.line))
-    };
-    lines
-        .iter()
-        .filter(failed)
-        .any(|line| is(Rule::foreign, line))
-        && !lines.iter().any(|line| is(Rule::native, line))
+    let mut failed = lines.iter().filter(|line| line.has_error(errors));
+    failed.any(|line| is(Rule::foreign, line)) && !lines.iter().any(|line| is(Rule::native, line))
 }
 
 pub fn read(lines: &[Line], sources: &mut Sources, budget: &Budget, builder: &mut Builder) {

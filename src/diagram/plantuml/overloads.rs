@@ -1,6 +1,6 @@
 //! The macros or procedures of one name, told apart by how many arguments they take.
 
-use super::macros::split_name;
+use super::tokens::split_name;
 
 struct Parameter {
     name: String,

@@ -4,10 +4,11 @@ use std::vec::IntoIter;
 
 use rustc_hash::FxHashMap;
 
-use super::expression::{self, Failure, Value};
+use super::expression::{self, Failure};
 use super::includes::{self, Include, Target};
-use super::macros::{Macros, Scope, Variables, split_arguments, split_name, split_token, unquoted};
+use super::macros::{Macros, Scope, Value, Variables};
 use super::overloads::Overloads;
+use super::tokens::{split_arguments, split_name, split_token, unquoted};
 use super::{Entry, comments};
 use crate::diagram::limits::{self, Budget, Limit};
 use crate::diagram::line::Line;
@@ -91,8 +92,9 @@ impl Preprocessor<'_, '_> {
                 .last()
                 .is_none_or(|condition| condition.state == State::Taken);
             let Entry::Code(line) = entry else {
-                self.entries
-                    .extend(Some(entry).filter(|entry| live || matches!(entry, Entry::Error(_))));
+                if live || matches!(entry, Entry::Error(_)) {
+                    self.entries.push(entry);
+                }
                 continue;
             };
             match directive(&line) {
@@ -108,7 +110,7 @@ impl Preprocessor<'_, '_> {
                     });
                 }
                 Some((keyword @ ("else" | "elseif" | "endif"), rest)) => {
-                    self.turn(&line, keyword, rest, &mut conditions)?
+                    self.leave_branch(&line, keyword, rest, &mut conditions)?
                 }
                 _ if !live => {}
                 Some((keyword @ ("procedure" | "definelong"), rest)) => {
@@ -118,7 +120,8 @@ impl Preprocessor<'_, '_> {
                     self.refuse(&line, keyword);
                     // Its body would only give more errors. A function that returns at once has none.
                     if !rest.contains("!return") {
-                        entries.find(|entry| closes(entry, keyword.trim_end_matches("each")));
+                        let ended = if keyword == "foreach" { "for" } else { keyword };
+                        entries.find(|entry| closes(entry, ended));
                     }
                 }
                 Some((keyword, rest)) => self.directive(&line, keyword, rest.trim())?,
@@ -225,7 +228,7 @@ impl Preprocessor<'_, '_> {
 
     fn condition(&mut self, line: &Line, keyword: &str, rest: &str) -> Result<State, SyntaxError> {
         let state = |holds| if holds { State::Taken } else { State::Waiting };
-        if keyword.ends_with("if") {
+        if matches!(keyword, "if" | "elseif") {
             return match expression::evaluate(rest, &self.macros, self.budget) {
                 Ok(value) => Ok(state(value.holds())),
                 Err(failure) => self
@@ -246,7 +249,8 @@ impl Preprocessor<'_, '_> {
         Ok(state(defined == (keyword == "ifdef")))
     }
 
-    fn turn(
+    /// Follows `!else`, `!elseif` or `!endif`.
+    fn leave_branch(
         &mut self,
         line: &Line,
         keyword: &str,
@@ -343,8 +347,9 @@ impl Preprocessor<'_, '_> {
         let key = (file, part.map(String::from));
         let repeated = self.included.contains(&key);
         self.included.push(key.clone());
+        let is_main_file = key == (0, None);
         match lines {
-            _ if self.reading.contains(&key) || key == (0, None) => {
+            _ if is_main_file || self.reading.contains(&key) => {
                 self.error(
                     line,
                     format!("`{written}` includes itself"),
