@@ -1,8 +1,9 @@
-//! The comments that speak to flowcheck, and the bounds in a loop's guard.
+//! The comments that speak to flowcheck.
 
 use super::Deadline;
-use super::condition::{Condition, FIELDS, Mistake, NamedSteps};
+use super::condition::{Condition, FIELDS, NamedSteps};
 use super::label::{self, Reading};
+use super::mistake::Mistake;
 use crate::problem::nearest;
 use crate::protocol::{Method, Name};
 
@@ -18,15 +19,36 @@ const KEYWORDS: [&str; 7] = [
     "required",
 ];
 
+/// A comment that starts with "flowcheck" and one of these was meant as a directive, even if the rest is wrong.
+/// After another word it may be prose, as in "flowcheck never sees this hop".
+const SURE_OPENERS: [&str; 11] = [
+    "name",
+    "leg",
+    "within",
+    "allow",
+    "request-uri",
+    "header",
+    "sdp",
+    "body",
+    "avp",
+    "isup",
+    "bearer",
+];
+
 pub enum Directive<'a> {
     /// It is looked for before any arrow is read.
     AllProtocols,
-    Name(&'a str),
-    Leg(&'a str),
-    Within(Deadline),
+    OfStep(OfStep<'a>),
     Rule(Rule),
     /// The step, and the check on its message.
     RequiredUnless(usize, Vec<Condition>),
+}
+
+/// A directive about the arrow above it.
+pub enum OfStep<'a> {
+    Name(&'a str),
+    Leg(&'a str),
+    Within(Deadline),
     Check(Vec<Condition>),
 }
 
@@ -50,24 +72,9 @@ pub fn body(comment: &str) -> Option<Result<&str, Mistake>> {
     let (first, rest) = comment.split_once([':', ' ', '\t'])?;
     let rest = rest.trim_start_matches([':', ' ', '\t']).trim_end();
     let has_colon = comment[first.len()..].trim_start().starts_with(':');
-    // "flowcheck never sees this hop" is prose.
     let reads_as_directive = || {
         let opener = rest.split_whitespace().next().unwrap_or_default();
-        [
-            "name",
-            "leg",
-            "within",
-            "allow",
-            "request-uri",
-            "header",
-            "sdp",
-            "body",
-            "avp",
-            "isup",
-            "bearer",
-        ]
-        .contains(&opener)
-            || parse(rest, &|_| Ok(0)).is_ok()
+        SURE_OPENERS.contains(&opener) || parse(rest, &|_| Ok(0)).is_ok()
     };
     if first.eq_ignore_ascii_case(PREFIX) && has_colon {
         Some(Ok(rest))
@@ -101,42 +108,15 @@ pub fn parse<'a>(body: &'a str, named: NamedSteps) -> Result<Directive<'a>, Mist
             format!("nothing may follow `{keyword}`"),
             "it makes steps of HTTP, S1AP and RTP arrows alike",
         )),
-        "name" => one_word().map(Directive::Name),
-        "leg" => one_word().map(Directive::Leg),
-        "within" => {
-            let parts = rest
-                .split_once(" of ")
-                .and_then(|(time, step)| Some((duration(time)?, step.trim())));
-            let (nanos, step) = parts.ok_or_else(|| {
-                Mistake::new(
-                    "`within` takes a time and an earlier step",
-                    "write, for example, `within 500ms of invite`, in ms, s or min",
-                )
-            })?;
-            Ok(Directive::Within(Deadline {
-                after: named(step)?,
-                nanos,
-            }))
-        }
-        "required" => {
-            let parts = rest
-                .strip_prefix("unless ")
-                .and_then(|rest| rest.split_once(" has "));
-            let (step, check) = parts.ok_or_else(|| {
-                Mistake::new(
-                    "`required` takes `unless`, an earlier step and a check",
-                    "write, for example, `required unless invite has header Require absent`",
-                )
-            })?;
-            Ok(Directive::RequiredUnless(
-                named(step.trim())?,
-                Condition::parse_alone(check)?,
-            ))
-        }
+        "name" => Ok(Directive::OfStep(OfStep::Name(one_word()?))),
+        "leg" => Ok(Directive::OfStep(OfStep::Leg(one_word()?))),
+        "within" => Ok(Directive::OfStep(OfStep::Within(within(rest, named)?))),
+        "required" => required(rest, named),
         "allow" => allow(rest).map(Directive::Rule),
         "never" => never(rest, named).map(Directive::Rule),
         _ if FIELDS.contains(&keyword.to_ascii_lowercase().as_str()) => {
-            Condition::parse_all(body, named).map(Directive::Check)
+            let any_of = Condition::parse_all(body, named)?;
+            Ok(Directive::OfStep(OfStep::Check(any_of)))
         }
         _ => {
             let known: Vec<_> = KEYWORDS.into_iter().chain(FIELDS).collect();
@@ -148,6 +128,38 @@ pub fn parse<'a>(body: &'a str, named: NamedSteps) -> Result<Directive<'a>, Mist
             ))
         }
     }
+}
+
+fn within(text: &str, named: NamedSteps) -> Result<Deadline, Mistake> {
+    let parts = text
+        .split_once(" of ")
+        .and_then(|(time, step)| Some((duration(time)?, step.trim())));
+    let (nanos, step) = parts.ok_or_else(|| {
+        Mistake::new(
+            "`within` takes a time and an earlier step",
+            "write, for example, `within 500ms of invite`, in ms, s or min",
+        )
+    })?;
+    Ok(Deadline {
+        after: named(step)?,
+        nanos,
+    })
+}
+
+fn required(text: &str, named: NamedSteps) -> Result<Directive<'static>, Mistake> {
+    let parts = text
+        .strip_prefix("unless ")
+        .and_then(|rest| rest.split_once(" has "));
+    let (step, check) = parts.ok_or_else(|| {
+        Mistake::new(
+            "`required` takes `unless`, an earlier step and a check",
+            "write, for example, `required unless invite has header Require absent`",
+        )
+    })?;
+    Ok(Directive::RequiredUnless(
+        named(step.trim())?,
+        Condition::parse_alone(check)?,
+    ))
 }
 
 /// Takes a closing clause, such as ` to PSAP`, off the text.
@@ -263,70 +275,4 @@ fn duration(text: &str) -> Option<i64> {
         .ok()
         .filter(|number: &f64| *number >= 0.0)
         .map(|number| (number * scale) as i64)
-}
-
-/// How often a loop may run. A guard that is not a count, such as "every 30 s", leaves it open.
-pub fn loop_bounds(guard: &str) -> (usize, usize) {
-    let guard = guard
-        .to_lowercase()
-        .replace("..", " to ")
-        .replace(['(', ')', '[', ']', '<', '>'], " ")
-        .replace([',', '-'], " to ");
-    let words: Vec<_> = guard
-        .split_whitespace()
-        .filter(|word| !matches!(*word, "repeat" | "retry"))
-        .collect();
-    let count = |word: &str| word.trim_matches('x').parse::<usize>().ok();
-    let is_count = |rest: &[&str]| {
-        rest.first()
-            .is_none_or(|next| matches!(*next, "times" | "time" | "x"))
-    };
-    let bounds = match words[..] {
-        [low, "to", "*" | "n" | "inf", ..] => count(low).map(|low| (low, usize::MAX)),
-        ["at", "least", low, ref rest @ ..] if is_count(rest) => {
-            count(low).map(|low| (low, usize::MAX))
-        }
-        ["up", "to", high, ref rest @ ..]
-        | ["at", "most", high, ref rest @ ..]
-        | ["max", high, ref rest @ ..]
-            if is_count(rest) =>
-        {
-            count(high).map(|high| (0, high))
-        }
-        [low, "to", high, ref rest @ ..] if is_count(rest) => count(low)
-            .zip(count(high))
-            .filter(|(low, high)| low <= high),
-        [exact, ref rest @ ..] if is_count(rest) => count(exact).map(|exact| (exact, exact)),
-        _ => None,
-    };
-    bounds.unwrap_or((0, usize::MAX))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_count_bounds_a_loop() {
-        let open = usize::MAX;
-        for (guard, bounds) in [
-            ("3 times", (3, 3)),
-            ("(1, 4)", (1, 4)),
-            ("2..*", (2, open)),
-            ("up to 5 times", (0, 5)),
-            ("at least 1", (1, open)),
-            ("x2", (2, 2)),
-        ] {
-            assert_eq!(loop_bounds(guard), bounds, "{guard}");
-        }
-        for guard in [
-            "",
-            "every 30 s",
-            "30 seconds",
-            "up to 32 s",
-            "until answered",
-        ] {
-            assert_eq!(loop_bounds(guard), (0, open), "{guard}");
-        }
-    }
 }

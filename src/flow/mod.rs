@@ -7,6 +7,7 @@ mod label;
 pub mod library;
 mod lint;
 mod machine;
+mod mistake;
 mod order;
 mod path;
 mod result;

@@ -20,8 +20,15 @@ pub struct Visit {
     pub step: usize,
     /// Which of the step's names; `None` where it has none.
     pub name: Option<Name>,
-    /// For each `par` that it is in: the passage of that `par`, and the branch.
-    threads: Vec<(usize, usize)>,
+    /// One for each `par` that it is in, outermost first.
+    threads: Vec<Thread>,
+}
+
+/// One branch of one passage through a `par`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+struct Thread {
+    passage: usize,
+    branch: usize,
 }
 
 /// One entry into a branch.
@@ -43,7 +50,7 @@ impl Visit {
         self.threads
             .iter()
             .zip(&other.threads)
-            .any(|(own, other)| own.0 == other.0 && own.1 != other.1)
+            .any(|(own, other)| own.passage == other.passage && own.branch != other.branch)
     }
 }
 
@@ -51,9 +58,16 @@ impl Visit {
 #[derive(Clone)]
 struct Frame<'a> {
     rest: &'a [Block],
-    thread: Option<(usize, usize)>,
-    /// The loop that it is a round of, and the rounds so far.
-    round: Option<(usize, usize)>,
+    thread: Option<Thread>,
+    round: Option<Round>,
+}
+
+/// One round of a loop.
+#[derive(Clone, Copy)]
+struct Round {
+    fragment: usize,
+    /// Counted from 1.
+    number: usize,
 }
 
 /// A path as far as it has been decided.
@@ -73,6 +87,7 @@ pub enum Way {
         rounds: usize,
     },
     PassBy,
+    /// One of the names of a step that has several.
     Say {
         step: usize,
         name: Name,
@@ -138,7 +153,7 @@ impl<'a> Walk<'a> {
         let next = |frame: &Frame| {
             frame
                 .round
-                .map(|(fragment, _)| Block::Fragment(fragment))
+                .map(|round| Block::Fragment(round.fragment))
                 .or(frame.rest.first().copied())
         };
         let first_step = |block| match block {
@@ -172,7 +187,7 @@ impl<'a> Walk<'a> {
                     .stack
                     .pop()
                     .and_then(|frame| frame.round)
-                    .map_or(Vec::new(), |(fragment, rounds)| self.meet(fragment, rounds)),
+                    .map_or(Vec::new(), |round| self.meet(round.fragment, round.number)),
             };
             match ways[..] {
                 _ if self.is_too_long() => self.stack.clear(),
@@ -198,7 +213,7 @@ impl<'a> Walk<'a> {
                 let threads = drawn.branches.iter().enumerate().rev();
                 self.stack.extend(threads.map(|(branch, drawn)| Frame {
                     rest: &drawn.body,
-                    thread: Some((passage, branch)),
+                    thread: Some(Thread { passage, branch }),
                     round: None,
                 }));
                 (false, false)
@@ -226,8 +241,10 @@ impl<'a> Walk<'a> {
                 {
                     (enclosing.rest, enclosing.round) = (&[], None);
                 }
-                let round = matches!(drawn.kind, FragmentKind::Loop { .. })
-                    .then_some((turn.fragment, rounds + 1));
+                let round = matches!(drawn.kind, FragmentKind::Loop { .. }).then_some(Round {
+                    fragment: turn.fragment,
+                    number: rounds + 1,
+                });
                 self.stack.push(Frame {
                     rest: &drawn.branches[turn.branch].body,
                     thread: None,
@@ -240,9 +257,9 @@ impl<'a> Walk<'a> {
 
     fn visit(&mut self, step: usize, name: Option<Name>) {
         // The branches of a `par` that have yet to be walked lie under the one that is.
-        let mut threads: Vec<(usize, usize)> = Vec::new();
+        let mut threads: Vec<Thread> = Vec::new();
         for thread in self.stack.iter().filter_map(|frame| frame.thread) {
-            threads.pop_if(|waiting| waiting.0 == thread.0);
+            threads.pop_if(|waiting| waiting.passage == thread.passage);
             threads.push(thread);
         }
         self.path.visits.push(Visit {

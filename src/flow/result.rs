@@ -14,10 +14,8 @@ pub(super) fn check(code: &str, name: Name) -> Option<Check> {
         Some(class) => format!("matches ^{class}[0-9]{{3}}$"),
         None => format!("= {code}"),
     };
-    let (base, experimental) = (
-        format!("avp Result-Code {test}"),
-        format!("avp Experimental-Result-Code {test}"),
-    );
+    let base = format!("avp Result-Code {test}");
+    let experimental = format!("avp Experimental-Result-Code {test}");
     let text = match name {
         Name::Diameter {
             command: FIRST_3GPP_COMMAND..,
@@ -26,11 +24,7 @@ pub(super) fn check(code: &str, name: Name) -> Option<Check> {
         Name::Diameter { .. } => format!("{base} or {experimental}"),
         _ => format!("bearer cause {test}"),
     };
-    Some(Check {
-        text: code.to_owned(),
-        is_directive: false,
-        any_of: Condition::parse_alone(&text).ok()?,
-    })
+    Some(Check::of_phrase(code, Condition::parse_alone(&text).ok()?))
 }
 
 /// The codes that refuse a request, if this field holds such a code.

@@ -7,7 +7,8 @@ use regex::Regex;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::condition::{Check, Condition, Mistake, Test};
+use super::condition::{Check, Condition, Test};
+use super::mistake::Mistake;
 use super::{Procedure, label, result};
 use crate::problem::{Problem, TextFile};
 use crate::protocol::{Field, Name, Protocol};
@@ -148,33 +149,29 @@ impl Vocabulary {
 
     /// The checks that a label asks of a message, and the pieces of it that are neither a check nor the name.
     pub(super) fn read(&self, text: &str, name: Name) -> (Vec<Check>, Vec<String>) {
+        let (checks, known) = self.checks(text, name);
+        (checks, unknown_pieces(text, &known))
+    }
+
+    /// Returns the checks, and each place in the text that is understood.
+    fn checks(&self, text: &str, name: Name) -> (Vec<Check>, Vec<Range<usize>>) {
         let lower = text.to_ascii_lowercase();
-        let (mut checks, mut known) = (Vec::new(), Vec::<Range<usize>>::new());
+        let (mut checks, mut known) = (Vec::new(), Vec::new());
         for entry in self.check.iter().filter(|entry| entry.on.covers(name)) {
-            for (place, argument) in entry
+            let mentions = entry
                 .phrases
                 .iter()
-                .filter_map(|phrase| find(&lower, phrase))
-            {
-                if known
-                    .iter()
-                    .any(|earlier| earlier.start < place.end && place.start < earlier.end)
-                {
+                .filter_map(|phrase| find(&lower, phrase));
+            for Mention { place, argument } in mentions {
+                if overlaps(&place, &known) {
                     continue;
                 }
-                let Ok(any_of) = entry
-                    .require
-                    .as_ref()
-                    .map(|require| conditions(require.get_ref(), &text[argument]))
-                    .transpose()
-                else {
-                    continue;
-                };
-                checks.extend(any_of.map(|any_of| Check {
-                    text: text[place.clone()].to_owned(),
-                    is_directive: false,
-                    any_of,
-                }));
+                if let Some(require) = &entry.require {
+                    let Ok(any_of) = conditions(require.get_ref(), &text[argument]) else {
+                        continue;
+                    };
+                    checks.push(Check::of_phrase(&text[place.clone()], any_of));
+                }
                 known.push(place);
             }
         }
@@ -182,39 +179,18 @@ impl Vocabulary {
             checks.extend(result::check(&text[place.clone()], name));
             known.push(place);
         }
-        if let Some((place, pattern)) =
-            label::path(text).filter(|_| matches!(name, Name::HttpRequest(_)))
+        if matches!(name, Name::HttpRequest(_))
+            && let Some((place, pattern)) = label::path(text)
             && let Ok(pattern) = Regex::new(&pattern)
         {
-            let any_of = vec![Condition {
+            let condition = Condition {
                 field: Field::RequestUri,
                 test: Test::Matches(pattern),
-            }];
-            checks.push(Check {
-                text: text[place.clone()].to_owned(),
-                is_directive: false,
-                any_of,
-            });
+            };
+            checks.push(Check::of_phrase(&text[place.clone()], vec![condition]));
             known.push(place);
         }
-        let mut start = 0;
-        let text = text.replace(" + ", " , ");
-        let pieces = text.split(label::PIECE_ENDS).filter(|piece| {
-            let place = start..start + piece.len();
-            start = place.end + 1;
-            let is_known = known
-                .iter()
-                .any(|phrase| phrase.start < place.end && place.start < phrase.end);
-            !is_known
-                && piece.contains(char::is_alphabetic)
-                && place.start > 0
-                && !label::says_optional(piece)
-                && label::read(piece).is_empty()
-        });
-        (
-            checks,
-            pieces.map(|piece| piece.trim().to_owned()).collect(),
-        )
+        (checks, known)
     }
 
     pub(super) fn procedure(&self, note: &str) -> Option<Procedure> {
@@ -227,38 +203,79 @@ impl Vocabulary {
         })?;
         Some(Procedure {
             request: entry.request.0,
-            checks: self.read(note, entry.request.0).0,
+            checks: self.checks(note, entry.request.0).0,
             then: entry.then.map(|then| then.0),
         })
     }
 }
 
-/// Where the phrase is drawn, and where its argument is. "no SDP offer" is not a demand for one.
-fn find(lower: &str, phrase: &str) -> Option<(Range<usize>, Range<usize>)> {
+fn overlaps(place: &Range<usize>, others: &[Range<usize>]) -> bool {
+    others
+        .iter()
+        .any(|other| other.start < place.end && place.start < other.end)
+}
+
+/// The pieces of a label after its first that say something, and are not understood.
+fn unknown_pieces(text: &str, known: &[Range<usize>]) -> Vec<String> {
+    let mut start = 0;
+    // The replacement has the same length, so the known places still hold.
+    let text = text.replace(" + ", " , ");
+    let pieces = text.split(label::PIECE_ENDS).filter(|piece| {
+        let place = start..start + piece.len();
+        start = place.end + 1;
+        place.start > 0
+            && !overlaps(&place, known)
+            && piece.contains(char::is_alphabetic)
+            && !label::says_optional(piece)
+            && label::read(piece).is_empty()
+    });
+    pieces.map(|piece| piece.trim().to_owned()).collect()
+}
+
+/// Where a phrase is drawn.
+struct Mention {
+    /// With its argument.
+    place: Range<usize>,
+    /// Empty if the phrase takes none.
+    argument: Range<usize>,
+}
+
+/// The first mention of a phrase as whole words. "no SDP offer" is not a demand for one.
+fn find(lower: &str, phrase: &str) -> Option<Mention> {
     let stem = phrase.trim_end_matches(ARGUMENT).to_ascii_lowercase();
+    let takes_argument = stem.len() < phrase.len();
+    if stem.is_empty() {
+        return None;
+    }
     lower.match_indices(&stem).find_map(|(start, _)| {
-        let (before, rest) = (&lower[..start], &lower[start + stem.len()..]);
-        let takes_argument = stem.len() < phrase.len();
-        let gap = if takes_argument {
-            rest.len() - rest.trim_start_matches(' ').len()
+        let before = &lower[..start];
+        if before.ends_with(char::is_alphanumeric) || ends_in_negation(before) {
+            return None;
+        }
+        let end = start + stem.len();
+        let argument = if takes_argument {
+            argument_at(lower, end)?
         } else {
-            0
+            end..end
         };
-        let length = if takes_argument {
-            rest[gap..]
-                .find(|c: char| !c.is_ascii_alphanumeric() && !"-._+:/".contains(c))
-                .unwrap_or(rest.len() - gap)
-        } else {
-            0
-        };
-        let argument = start + stem.len() + gap..start + stem.len() + gap + length;
-        let negated = matches!(
-            label::words(before.rsplit(['\n', ',']).next()?).last(),
-            Some("no" | "not" | "without" | "optional")
-        );
-        let whole_words = !before.ends_with(char::is_alphanumeric)
-            && !lower[argument.end..].starts_with(char::is_alphanumeric);
-        (whole_words && !negated && !stem.is_empty() && takes_argument != argument.is_empty())
-            .then_some((start..argument.end, argument))
+        let place = start..argument.end;
+        (!lower[place.end..].starts_with(char::is_alphanumeric))
+            .then_some(Mention { place, argument })
     })
+}
+
+fn ends_in_negation(text: &str) -> bool {
+    let clause = text.rsplit(['\n', ',']).next().unwrap_or_default();
+    matches!(
+        label::last_word(clause),
+        Some("no" | "not" | "without" | "optional")
+    )
+}
+
+/// The word that starts at `from`, after any spaces.
+fn argument_at(text: &str, from: usize) -> Option<Range<usize>> {
+    let word = text[from..].trim_start_matches(' ');
+    let after =
+        word.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || "-._+:/".contains(c));
+    (after.len() < word.len()).then(|| text.len() - word.len()..text.len() - after.len())
 }

@@ -2,9 +2,10 @@
 
 use super::Builder;
 use crate::diagram::{Item, Span, Statement};
-use crate::flow::condition::{Check, Condition, Mistake};
-use crate::flow::directive::{self, Directive, Rule};
+use crate::flow::condition::{Check, Condition};
+use crate::flow::directive::{self, Directive, OfStep, Rule};
 use crate::flow::lint::{Code, Remark};
+use crate::flow::mistake::Mistake;
 use crate::flow::{Allowance, Excuse, Prohibition, Role, Step};
 use crate::protocol::{Field, Protocol};
 
@@ -14,19 +15,25 @@ fn expect_fields(step: &Step, conditions: &[Condition]) -> Result<(), Mistake> {
             field.is_on(name.protocol()) && !(name.is_answer() && *field == Field::RequestUri)
         })
     };
-    conditions
-        .iter()
-        .find(|condition| !fits(&condition.field))
-        .map_or(Ok(()), |stray| {
-            Err(Mistake::new(
-                format!(
-                    "{} has no {}",
-                    step.message().unwrap_or_default(),
-                    stray.field
-                ),
-                "a directive is about the arrow above it; move it, or check another field",
-            ))
-        })
+    match conditions.iter().find(|condition| !fits(&condition.field)) {
+        None => Ok(()),
+        Some(stray) => Err(Mistake::new(
+            format!(
+                "{} has no {}",
+                step.message().unwrap_or_default(),
+                stray.field
+            ),
+            "a directive is about the arrow above it; move it, or check another field",
+        )),
+    }
+}
+
+fn check(body: &str, any_of: Vec<Condition>) -> Check {
+    Check {
+        text: body.to_owned(),
+        is_directive: true,
+        any_of,
+    }
 }
 
 /// Whether the `all-protocols` directive stands anywhere among these.
@@ -59,104 +66,88 @@ impl Builder<'_> {
     fn apply(&mut self, span: &Span, body: &str) -> Result<(), Mistake> {
         // A step cannot be compared with itself, but a `never` may count from the arrow above it.
         let own = self.latest.filter(|_| !body.starts_with("never"));
-        let named = |name: &str| {
-            let mut earlier: Vec<_> = self
+        match directive::parse(body, &|name| self.named_step(name, own))? {
+            Directive::AllProtocols => {}
+            Directive::OfStep(directive) => self.apply_to_step(directive, body)?,
+            Directive::Rule(rule) => self.of_the_flow.push((span.clone(), rule)),
+            Directive::RequiredUnless(step, any_of) => self.excuse(step, check(body, any_of))?,
+        }
+        Ok(())
+    }
+
+    /// The step that has this name, unless it is `excluded`.
+    fn named_step(&self, name: &str, excluded: Option<usize>) -> Result<usize, Mistake> {
+        let may_be_meant = |step: &usize| Some(*step) != excluded;
+        let found = self.step_names.get(name).copied().filter(may_be_meant);
+        found.ok_or_else(|| {
+            let others = self
                 .step_names
                 .iter()
-                .filter(|(_, step)| Some(**step) != own)
-                .collect();
-            earlier.sort();
-            let found = earlier
-                .iter()
-                .find(|(known, _)| *known == name)
-                .map(|(_, step)| **step);
-            found.ok_or_else(|| {
-                Mistake::unknown(
-                    "step",
-                    name,
-                    earlier.iter().map(|(known, _)| known.as_str()),
-                    &format!("put `flowcheck: name {name}` under an earlier arrow"),
-                )
-            })
+                .filter(|(_, step)| may_be_meant(step));
+            Mistake::unknown(
+                "step",
+                name,
+                others.map(|(known, _)| known.as_str()),
+                &format!("put `flowcheck: name {name}` under an earlier arrow"),
+            )
+        })
+    }
+
+    fn excuse(&mut self, step: usize, check: Check) -> Result<(), Mistake> {
+        expect_fields(&self.flow.steps[step], &check.any_of)?;
+        let Some(excuses) = self.excuses.as_mut().filter(|_| self.latest.is_none()) else {
+            return Err(Mistake::new(
+                "`required unless` is not at the start of an `opt`",
+                "put it on the line after `opt`",
+            ));
         };
-        let directive = directive::parse(body, &named)?;
-        let check = |any_of| Check {
-            text: body.to_owned(),
-            is_directive: true,
-            any_of,
-        };
-        let directive = match directive {
-            Directive::AllProtocols => return Ok(()),
-            Directive::Rule(rule) => {
-                self.of_the_flow.push((span.clone(), rule));
-                return Ok(());
-            }
-            Directive::RequiredUnless(step, any_of) => {
-                expect_fields(&self.flow.steps[step], &any_of)?;
-                let excuses = self
-                    .excuses
-                    .as_mut()
-                    .filter(|_| self.latest.is_none())
-                    .ok_or_else(|| {
-                        Mistake::new(
-                            "`required unless` is not at the start of an `opt`",
-                            "put it on the line after `opt`",
-                        )
-                    })?;
-                excuses.push(Excuse {
-                    step,
-                    check: check(any_of),
-                });
-                return Ok(());
-            }
-            of_a_step => of_a_step,
-        };
-        let index = self
+        excuses.push(Excuse { step, check });
+        Ok(())
+    }
+
+    fn apply_to_step(&mut self, directive: OfStep, body: &str) -> Result<(), Mistake> {
+        let Some(index) = self
             .latest
-            .filter(|&step| !self.flow.steps[step].names().is_empty());
-        let index = index.ok_or_else(|| {
-            Mistake::new(
+            .filter(|&step| !self.flow.steps[step].names().is_empty())
+        else {
+            return Err(Mistake::new(
                 "this directive is not under an arrow that names a message",
                 "put it on the line after the arrow that it is about",
-            )
-        })?;
+            ));
+        };
         let step = &mut self.flow.steps[index];
+        let is_sip = step
+            .names()
+            .iter()
+            .all(|name| name.protocol() == Protocol::Sip);
         match directive {
-            Directive::Name(name) => drop(self.step_names.insert(name.to_owned(), index)),
-            Directive::Within(deadline) if step.deadline.is_none() => {
-                step.deadline = Some(deadline)
+            OfStep::Name(name) => {
+                self.step_names.insert(name.to_owned(), index);
             }
-            Directive::Within(_) => {
+            OfStep::Within(_) if step.deadline.is_some() => {
                 return Err(Mistake::new(
                     "this arrow already has a time limit",
                     "keep one `within` for each arrow",
                 ));
             }
-            Directive::Leg(_)
-                if step
-                    .names()
-                    .iter()
-                    .any(|name| name.protocol() != Protocol::Sip) =>
-            {
+            OfStep::Within(deadline) => step.deadline = Some(deadline),
+            OfStep::Leg(_) if !is_sip => {
                 return Err(Mistake::new(
                     "only a SIP message is on a leg",
                     "move the directive to a SIP arrow",
                 ));
             }
-            Directive::Leg(name) => {
+            OfStep::Leg(name) => {
                 let legs = &mut self.flow.legs;
-                step.leg = Some(
-                    legs.iter()
-                        .position(|leg| leg == name)
-                        .unwrap_or(legs.len()),
-                );
-                legs.extend((step.leg == Some(legs.len())).then(|| name.to_owned()));
+                if !legs.iter().any(|leg| leg == name) {
+                    legs.push(name.to_owned());
+                }
+                step.leg = legs.iter().position(|leg| leg == name);
             }
-            Directive::Check(any_of) => {
+            OfStep::Check(any_of) => {
                 expect_fields(step, &any_of)?;
-                step.checks.push(check(any_of));
+                step.checks.push(check(body, any_of));
             }
-            Directive::AllProtocols | Directive::Rule(_) | Directive::RequiredUnless(..) => {}
         }
         Ok(())
     }

@@ -1,11 +1,11 @@
 //! The syntax tree to steps and fragments.
 
 mod directives;
+mod loops;
 mod naming;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
 
 use super::lint::{Code, Remark};
 use super::{
@@ -25,7 +25,7 @@ struct Builder<'a> {
     vocabulary: &'a Vocabulary,
     /// Steps that have no final answer yet. An HTTP request is among them, so that its 200 is not taken for SIP.
     open: Vec<usize>,
-    step_names: FxHashMap<String, usize>,
+    step_names: BTreeMap<String, usize>,
     /// The arrow that a directive here would be about.
     latest: Option<usize>,
     /// Directives whose participants may be drawn further down.
@@ -34,6 +34,7 @@ struct Builder<'a> {
     optional: Vec<usize>,
     /// Those of the `opt` that is being read; `None` in any other place.
     excuses: Option<Vec<Excuse>>,
+    /// A call may pass by the place that is being read.
     conditional: bool,
     in_loop: bool,
 }
@@ -62,7 +63,7 @@ pub fn compile(
         flow,
         vocabulary,
         open: Vec::new(),
-        step_names: FxHashMap::default(),
+        step_names: BTreeMap::new(),
         latest: None,
         of_the_flow: Vec::new(),
         optional: Vec::new(),
@@ -80,7 +81,8 @@ pub fn compile(
 
 impl Builder<'_> {
     fn blocks(&mut self, items: &[Item]) -> Vec<Block> {
-        let (mut blocks, was_conditional) = (Vec::new(), self.conditional);
+        let mut blocks = Vec::new();
+        let was_conditional = self.conditional;
         for item in items {
             if self.is_too_large(&item.span) {
                 break;
@@ -236,6 +238,7 @@ impl Builder<'_> {
         }
         self.optional.push(index);
         steps[index].unconditional = false;
+        // An answer that comes straight after its optional request joins the `opt` that was made for that.
         if let Some(&Block::Fragment(last)) = blocks.last().filter(|_| !is_labelled)
             && let branch = &mut fragments[last].branches[0]
             && optional_request == Some(&branch.steps.start)
@@ -260,14 +263,10 @@ impl Builder<'_> {
 
     fn note(&mut self, span: &Span, over: &[String], text: &str) {
         let mut ends: Vec<_> = over.iter().map(|name| self.role(name, span)).collect();
-        if ends.is_empty() {
-            ends.extend(
-                self.flow
-                    .steps
-                    .last()
-                    .into_iter()
-                    .flat_map(|step| [step.from, step.to]),
-            );
+        if ends.is_empty()
+            && let Some(step) = self.flow.steps.last()
+        {
+            ends = vec![step.from, step.to];
         }
         let over: Vec<_> = ends
             .iter()
@@ -318,12 +317,13 @@ impl Builder<'_> {
             diagram::FragmentKind::Par => FragmentKind::Par,
             diagram::FragmentKind::Break => FragmentKind::Break,
             diagram::FragmentKind::Loop => {
-                let (min, max) = directive::loop_bounds(&first.guard);
+                let (min, max) = loops::bounds(&first.guard);
                 FragmentKind::Loop { min, max }
             }
         };
-        let (was_conditional, was_in_loop, open_before) =
-            (self.conditional, self.in_loop, self.open.clone());
+        let was_conditional = self.conditional;
+        let was_in_loop = self.in_loop;
+        let open_before = self.open.clone();
         self.conditional |= kind != FragmentKind::Par;
         self.in_loop |= matches!(kind, FragmentKind::Loop { .. });
         let outer_excuses = std::mem::replace(
@@ -346,11 +346,9 @@ impl Builder<'_> {
         }
         self.open = naming::open_after(kind, open_before, &open_after);
         // What follows a `break` may not happen.
-        (self.conditional, self.in_loop, self.latest) = (
-            was_conditional || kind == FragmentKind::Break,
-            was_in_loop,
-            None,
-        );
+        self.conditional = was_conditional || kind == FragmentKind::Break;
+        self.in_loop = was_in_loop;
+        self.latest = None;
         self.flow.fragments.push(Fragment {
             kind,
             branches: compiled,

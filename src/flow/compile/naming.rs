@@ -2,11 +2,93 @@
 
 use crate::flow::label::{self, Reading};
 use crate::flow::{Expect, FragmentKind, Role, Step, Unchecked};
+use crate::protocol::http::Operation;
 use crate::protocol::{Name, StatusPattern};
 
 /// Statuses that only an INVITE gets (RFC 3261 clause 21, RFC 4320).
 fn is_for_invite(status: StatusPattern) -> bool {
     matches!(status.min, 101..=199 | 486 | 487)
+}
+
+/// The steps that await a final answer on one hop, latest first.
+struct Asked<'a>(Vec<(usize, &'a Step)>);
+
+/// What one reading of a label comes to on its hop.
+struct Meaning {
+    /// Empty for a status that answers nothing that is checked.
+    names: Vec<Name>,
+    /// The step that it answers.
+    request: Option<usize>,
+    is_final: bool,
+}
+
+impl<'a> Asked<'a> {
+    fn find(&self, test: impl Fn(&[Name]) -> bool) -> Option<(usize, &'a Step)> {
+        self.0.iter().copied().find(|(_, step)| test(step.names()))
+    }
+
+    fn meaning(&self, reading: Reading) -> Meaning {
+        match reading {
+            Reading::Named(name) => self.named(name),
+            Reading::Status(status) => self.bare_status(status),
+            Reading::HttpStatus(status, stated) => self.http_status(status, stated),
+        }
+    }
+
+    fn named(&self, name: Name) -> Meaning {
+        let request = name
+            .request()
+            .and_then(|request| self.find(|names| names.contains(&request)));
+        Meaning {
+            names: vec![name],
+            request: request.map(|(index, _)| index),
+            is_final: name.is_final_answer(),
+        }
+    }
+
+    fn http_status(&self, status: StatusPattern, stated: Operation) -> Meaning {
+        let request = self
+            .0
+            .iter()
+            .find_map(|&(index, step)| match *step.names() {
+                [Name::HttpRequest(own)] if own.accepts(stated) || stated.accepts(own) => {
+                    Some((index, own))
+                }
+                _ => None,
+            });
+        let operation = request.map_or(stated, |(_, own)| own);
+        Meaning {
+            names: vec![Name::HttpResponse(status, operation)],
+            request: request.map(|(index, _)| index),
+            is_final: status.min >= 200,
+        }
+    }
+
+    fn bare_status(&self, status: StatusPattern) -> Meaning {
+        let is_final = status.min >= 200;
+        // An open step with no name is a request that is not checked, such as one of MSRP.
+        let takes_status =
+            |names: &[Name]| matches!(names, [] | [Name::SipRequest(_) | Name::HttpRequest(_), ..]);
+        let request = self
+            .find(|names| names.contains(&Name::INVITE))
+            .filter(|_| is_for_invite(status) || !is_final)
+            .or_else(|| self.find(takes_status));
+        let answered = match request {
+            Some((_, step)) => step.names(),
+            None if is_for_invite(status) => &[Name::INVITE],
+            None => &[],
+        };
+        let response = |name: &Name| match *name {
+            Name::SipRequest(method) => Some(Name::SipResponse(status, method)),
+            Name::HttpRequest(operation) => Some(Name::HttpResponse(status, operation)),
+            _ => None,
+        };
+        Meaning {
+            names: answered.iter().filter_map(response).collect(),
+            request: request.map(|(index, _)| index),
+            is_final,
+        }
+    }
 }
 
 /// `open` holds the steps that await a final answer, and is kept up to date.
@@ -17,86 +99,51 @@ pub fn resolve(
     (from, to): (Role, Role),
     all_protocols: bool,
 ) -> Expect {
-    let asked = || {
-        open.iter()
-            .rev()
-            .copied()
-            .filter(|&step| (steps[step].from, steps[step].to) == (to, from))
-    };
-    let asking = |request: Name| asked().find(|&step| steps[step].names().contains(&request));
-    let (mut names, mut closed, mut unchecked) = (Vec::new(), Vec::new(), Unchecked::NotSignalling);
-    let mut leaves_open = false;
     let mut readings = label::read(text);
-    let opt_in = readings
-        .is_empty()
-        .then(|| label::read_opt_in(text))
-        .flatten();
-    match opt_in {
-        Some(reading) if all_protocols => readings.push(reading),
-        Some(_) => unchecked = Unchecked::NotOptedIn,
-        None => {}
+    let mut unchecked = Unchecked::NotSignalling;
+    if readings.is_empty()
+        && let Some(reading) = label::read_opt_in(text)
+    {
+        if all_protocols {
+            readings.push(reading);
+        } else {
+            unchecked = Unchecked::NotOptedIn;
+        }
     }
-    for reading in readings {
-        let (request, is_final) = match reading {
-            Reading::Named(name) => {
-                names.push(name);
-                (name.request().and_then(asking), name.is_final_answer())
-            }
-            Reading::HttpStatus(status, stated) => {
-                let operation = |step: usize| match steps[step].names() {
-                    &[Name::HttpRequest(own)] if own.accepts(stated) || stated.accepts(own) => {
-                        Some((step, own))
-                    }
-                    _ => None,
-                };
-                let request = asked().find_map(operation);
-                names.push(Name::HttpResponse(
-                    status,
-                    request.map_or(stated, |(_, own)| own),
-                ));
-                (request.map(|(step, _)| step), status.min >= 200)
-            }
-            Reading::Status(status) => {
-                let takes_status = |&step: &usize| {
-                    steps[step].names().first().is_none_or(|name| {
-                        matches!(name, Name::SipRequest(_) | Name::HttpRequest(_))
-                    })
-                };
-                let invite =
-                    asking(Name::INVITE).filter(|_| is_for_invite(status) || status.min < 200);
-                let request = invite.or_else(|| asked().find(takes_status));
-                let presumed =
-                    (request.is_none() && is_for_invite(status)).then_some(&Name::INVITE);
-                let requests = request
-                    .iter()
-                    .flat_map(|&step| steps[step].names())
-                    .chain(presumed);
-                names.extend(requests.filter_map(|name| match *name {
-                    Name::SipRequest(method) => Some(Name::SipResponse(status, method)),
-                    Name::HttpRequest(operation) => Some(Name::HttpResponse(status, operation)),
-                    _ => None,
-                }));
-                unchecked = match request.map(|step| &steps[step].expect) {
-                    None => Unchecked::AnswersNothing,
-                    Some(&Expect::Unchecked(why)) => why,
-                    Some(_) => unchecked,
-                };
-                (request, status.min >= 200)
-            }
-        };
-        closed.extend(request);
-        leaves_open |= !is_final;
+    let waiting = open.iter().rev().map(|&index| (index, &steps[index]));
+    let asked = Asked(
+        waiting
+            .filter(|(_, step)| (step.from, step.to) == (to, from))
+            .collect(),
+    );
+    let (mut names, mut closed) = (Vec::new(), Vec::new());
+    let mut is_final = true;
+    for meaning in readings.into_iter().map(|reading| asked.meaning(reading)) {
+        if meaning.names.is_empty() {
+            // A status is unchecked for the same reason as its request.
+            unchecked = match meaning.request.map(|request| &steps[request].expect) {
+                None => Unchecked::AnswersNothing,
+                Some(&Expect::Unchecked(why)) => why,
+                Some(_) => unchecked,
+            };
+        }
+        names.extend(meaning.names);
+        closed.extend(meaning.request);
+        is_final &= meaning.is_final;
     }
+    let is_unchecked_request = names.is_empty() && label::is_http(text);
     // "MSRP 200 OK" closes the request of its own protocol.
     if names.is_empty()
         && closed.is_empty()
-        && !label::is_http(text)
+        && !is_unchecked_request
         && label::words(text).any(|word| StatusPattern::parse(word).is_some())
     {
-        closed.extend(asked().find(|&step| steps[step].names().is_empty()));
+        closed.extend(asked.find(<[Name]>::is_empty).map(|(index, _)| index));
     }
-    open.retain(|step| leaves_open || !closed.contains(step));
-    if names.iter().any(|name| name.expects_answer()) || names.is_empty() && label::is_http(text) {
+    if is_final {
+        open.retain(|step| !closed.contains(step));
+    }
+    if is_unchecked_request || names.iter().any(|name| name.expects_answer()) {
         open.push(steps.len());
     }
     names.dedup();

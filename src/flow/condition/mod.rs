@@ -1,6 +1,7 @@
 //! The one language of content checks, which directives and the vocabulary share: a field, and a test of its values.
 
 mod comparison;
+mod fields;
 mod syntax;
 mod wording;
 
@@ -12,7 +13,8 @@ use regex::Regex;
 
 use crate::protocol::{Field, Message, uri};
 use comparison::{Comparison, Difference};
-pub use syntax::{FIELDS, Mistake, NamedSteps};
+pub use fields::FIELDS;
+pub use syntax::NamedSteps;
 
 #[derive(Debug, Clone)]
 pub struct Check {
@@ -130,7 +132,7 @@ impl Test {
     }
 }
 
-/// Case, quotes and a header's parameters aside.
+/// Case, quotes and a header's parameters do not count.
 fn equals(value: &str, wanted: &str) -> bool {
     let bare = value.split(';').next().unwrap_or_default().trim();
     let is_hex = [value, wanted].iter().any(|text| text.starts_with("0x"));
@@ -141,6 +143,15 @@ fn equals(value: &str, wanted: &str) -> bool {
 }
 
 impl Check {
+    /// A check that some words of a label or a note stand for.
+    pub(super) fn of_phrase(phrase: &str, any_of: Vec<Condition>) -> Self {
+        Self {
+            text: phrase.to_owned(),
+            is_directive: false,
+            any_of,
+        }
+    }
+
     /// Whether its first alternative asks for something in a body, with no other step to look at.
     pub fn needs_body(&self) -> bool {
         self.any_of

@@ -5,26 +5,11 @@ use std::ops::Range;
 
 use regex::RegexBuilder;
 
+use super::fields::{field, list};
 use super::{Comparison, Condition, Test, UriKind, integer};
-use crate::problem::suggest;
-use crate::protocol::diameter::AvpId;
-use crate::protocol::dictionary::{AVPS, ISUP_PARAMETERS};
-use crate::protocol::{BearerField, Field, JsonPointer, XmlPath};
+use crate::flow::mistake::Mistake;
+use crate::protocol::Field;
 
-pub const FIELDS: [&str; 12] = [
-    "request-uri",
-    "header",
-    "headers",
-    "sdp",
-    "body",
-    "bodies",
-    "json",
-    "xml",
-    "avp",
-    "isup",
-    "bearer",
-    "transport",
-];
 const TESTS: [&str; 17] = [
     "present",
     "absent",
@@ -52,34 +37,6 @@ const URI_KINDS: [(&str, UriKind); 3] = [
 const TRANSPORTS: [&str; 3] = ["udp", "tcp", "sctp"];
 const MAX_COMPILED_PATTERN: usize = 1 << 20;
 
-/// What is wrong with a directive or a vocabulary entry.
-#[derive(Debug)]
-pub struct Mistake {
-    pub text: String,
-    pub remedy: String,
-}
-
-impl Mistake {
-    pub fn new(text: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self {
-            text: text.into(),
-            remedy: remedy.into(),
-        }
-    }
-
-    pub fn unknown<'a>(
-        what: &str,
-        word: &str,
-        known: impl IntoIterator<Item = &'a str>,
-        otherwise: &str,
-    ) -> Self {
-        Self::new(
-            format!("unknown {what} `{word}`"),
-            suggest(word, known, otherwise),
-        )
-    }
-}
-
 /// Finds the step that has been given a name.
 pub type NamedSteps<'a> = &'a dyn Fn(&str) -> Result<usize, Mistake>;
 
@@ -91,7 +48,8 @@ struct Token<'a> {
 }
 
 fn tokens(whole: &str) -> Result<Vec<Token<'_>>, Mistake> {
-    let (mut found, mut rest) = (Vec::new(), whole);
+    let mut found = Vec::new();
+    let mut rest = whole;
     loop {
         rest = rest.trim_start();
         let (text, after) = match rest.chars().next() {
@@ -108,139 +66,6 @@ fn tokens(whole: &str) -> Result<Vec<Token<'_>>, Mistake> {
         found.push(Token { text, place });
         rest = after;
     }
-}
-
-fn list(words: &[&str]) -> Vec<String> {
-    let whole = words.join(" ");
-    whole.split(',').map(|item| item.trim().into()).collect()
-}
-
-fn avp(name: &str) -> Result<AvpId, Mistake> {
-    let (vendor, code) = name.split_once(':').unwrap_or(("0", name));
-    let numbered = vendor
-        .parse()
-        .ok()
-        .zip(code.parse().ok())
-        .map(|(vendor, code)| AvpId { vendor, code });
-    let known = AVPS
-        .iter()
-        .find(|avp| avp.name.eq_ignore_ascii_case(name))
-        .map(|avp| avp.id);
-    known.or(numbered).ok_or_else(|| {
-        Mistake::unknown(
-            "AVP",
-            name,
-            AVPS.iter().map(|avp| avp.name),
-            "give its numbers as VENDOR:CODE, such as 10415:525",
-        )
-    })
-}
-
-/// Returns the field, and the words after it.
-fn field<'a, 'b>(words: &'a [&'b str]) -> Result<(Field, &'a [&'b str]), Mistake> {
-    let kind = words
-        .first()
-        .copied()
-        .unwrap_or_default()
-        .to_ascii_lowercase();
-    if !FIELDS.contains(&kind.as_str()) {
-        return Err(Mistake::unknown(
-            "field",
-            &kind,
-            FIELDS,
-            &format!("start a check with one of {}", FIELDS.join(", ")),
-        ));
-    }
-    let (rest, except) = match words.iter().position(|word| *word == "except") {
-        Some(at) => (&words[1..at], list(&words[at + 1..])),
-        None => (&words[1..], Vec::new()),
-    };
-    let is_list = except
-        .iter()
-        .all(|name| !name.is_empty() && !name.contains(' '));
-    match kind.as_str() {
-        "request-uri" => return Ok((Field::RequestUri, &words[1..])),
-        "transport" => return Ok((Field::Transport, &words[1..])),
-        "headers" | "bodies" if !is_list => {
-            return Err(Mistake::new(
-                "`except` takes names with commas between them",
-                "write, for example, `headers same as invite except Contact, Call-Info`",
-            ));
-        }
-        "headers" => return Ok((Field::Headers { except }, rest)),
-        "bodies" => return Ok((Field::Bodies { except }, rest)),
-        _ => {}
-    }
-    let [_, name, rest @ ..] = words else {
-        return Err(Mistake::new(
-            format!("`{kind}` needs a name after it"),
-            "write, for example, `header Priority = emergency`",
-        ));
-    };
-    let is_token = |text: &str| {
-        !text.is_empty()
-            && text
-                .chars()
-                .all(|c| c.is_ascii_alphanumeric() || "-+._".contains(c))
-    };
-    let field = match kind.as_str() {
-        "header" => {
-            let (header, parameter) = name
-                .trim_end_matches(':')
-                .split_once(';')
-                .map_or((name.trim_end_matches(':'), None), |(header, parameter)| {
-                    (header, Some(parameter))
-                });
-            if !is_token(header) || !parameter.is_none_or(is_token) {
-                return Err(Mistake::new(
-                    format!("`{name}` is not the name of a header"),
-                    "write NAME or NAME;PARAMETER, with a space before the test",
-                ));
-            }
-            Field::Header {
-                name: header.to_owned(),
-                parameter: parameter.map(str::to_owned),
-            }
-        }
-        "sdp" => Field::Sdp(name.trim_end_matches(['=', ':']).to_owned()),
-        "body" => Field::Body((*name).to_owned()),
-        "json" => Field::Json(JsonPointer::parse(name).ok_or_else(|| {
-            Mistake::new(
-                format!("`{name}` is not a JSON pointer"),
-                "put a slash before each member, as in `/serviceState/state`; `*` is any member",
-            )
-        })?),
-        "xml" => Field::Xml(XmlPath::parse(name).ok_or_else(|| {
-            Mistake::new(
-                format!("`{name}` is not an XML path that flowcheck reads"),
-                "use up to 32 names with `/` or `//` between them, `*`, and a closing `/@attribute`",
-            )
-        })?),
-        "avp" => Field::Avp(name.split('/').map(avp).collect::<Result<_, _>>()?),
-        "isup" => {
-            let known = ISUP_PARAMETERS
-                .iter()
-                .find(|parameter| parameter.name.eq_ignore_ascii_case(name))
-                .map(|parameter| parameter.code);
-            let names = ISUP_PARAMETERS.iter().map(|parameter| parameter.name);
-            Field::Isup(known.or(name.parse().ok()).ok_or_else(|| {
-                Mistake::unknown("ISUP parameter", name, names, "give its code, such as 10")
-            })?)
-        }
-        _ => {
-            let known = BearerField::ALL
-                .iter()
-                .find(|(_, own)| own.eq_ignore_ascii_case(name));
-            Field::Bearer(
-                known
-                    .ok_or_else(|| {
-                        Mistake::unknown("bearer field", name, [], "use qci, arp or cause")
-                    })?
-                    .0,
-            )
-        }
-    };
-    Ok((field, rest))
 }
 
 impl Condition {
@@ -269,28 +94,24 @@ impl Condition {
             .split_first()
             .map_or(("present", &[][..]), |(verb, operands)| (*verb, operands));
         let value = operands.join(" ");
-        // Only quotes around the whole of it are not meant literally.
+        // Quotes are meant literally, unless they are around the whole value.
         let literal = match &tokens[tokens.len() - operands.len()..] {
             [first, .., last] => &text[first.place.start..last.place.end],
             _ => &value,
         };
+        if !TESTS.contains(&verb) {
+            let remedy = format!("use one of {}", TESTS.join(", "));
+            return Err(Mistake::unknown("test", verb, TESTS, &remedy));
+        }
+        if matches!(own, Field::Headers { .. } | Field::Bodies { .. })
+            && !matches!((verb, operands.len()), ("same" | "kept", 2) | ("count", _))
+        {
+            return Err(Mistake::new(
+                format!("`{}` takes `same as`, `kept from` or `count`", words[0]),
+                "for one of them, write `header NAME` or `body TYPE`",
+            ));
+        }
         let test = match (verb, operands) {
-            _ if !TESTS.contains(&verb) => {
-                return Err(Mistake::unknown(
-                    "test",
-                    verb,
-                    TESTS,
-                    &format!("use one of {}", TESTS.join(", ")),
-                ));
-            }
-            _ if matches!(own, Field::Headers { .. } | Field::Bodies { .. })
-                && !matches!((verb, operands.len()), ("same" | "kept", 2) | ("count", _)) =>
-            {
-                return Err(Mistake::new(
-                    format!("`{}` takes `same as`, `kept from` or `count`", words[0]),
-                    "for one of them, write `header NAME` or `body TYPE`",
-                ));
-            }
             ("present", []) => Test::Present,
             ("absent", []) => Test::Absent,
             ("present" | "absent", _) => {
@@ -311,42 +132,48 @@ impl Condition {
             ("starts-with", _) => Test::StartsWith(literal.into()),
             ("contains", _) => Test::Contains(literal.into()),
             ("matches", _) => pattern(literal)?,
-            ("is", _) => {
-                let kind = URI_KINDS.iter().find(|(name, _)| *name == value);
-                Test::Is(
-                    kind.ok_or_else(|| {
-                        Mistake::unknown(
-                            "kind of URI",
-                            &value,
-                            URI_KINDS.map(|(name, _)| name),
-                            "use sos, service or global-number, or compare with `=`",
-                        )
-                    })?
-                    .1,
-                )
-            }
+            ("is", _) => uri_kind(&value)?,
             ("count", _) => count(operands)?,
             ("same" | "kept", _) => comparison(&own, verb, operands, named)?,
-            _ => Test::Compares {
-                order: if verb.starts_with('<') {
-                    Ordering::Less
-                } else {
-                    Ordering::Greater
-                },
-                or_equal: verb.ends_with('='),
-                bound: integer(&value).ok_or_else(|| {
-                    Mistake::new(
-                        format!("`{value}` is not a number"),
-                        format!("put a whole number after `{verb}`"),
-                    )
-                })?,
-            },
+            _ => inequality(verb, &value)?,
         };
         if own == Field::Transport {
             expect_transports(&test)?;
         }
         Ok(Self { field: own, test })
     }
+}
+
+fn uri_kind(name: &str) -> Result<Test, Mistake> {
+    let known = URI_KINDS.into_iter().find(|(own, _)| *own == name);
+    known.map(|(_, kind)| Test::Is(kind)).ok_or_else(|| {
+        Mistake::unknown(
+            "kind of URI",
+            name,
+            URI_KINDS.map(|(name, _)| name),
+            "use sos, service or global-number, or compare with `=`",
+        )
+    })
+}
+
+/// `verb` is one of `<`, `<=`, `>` and `>=`.
+fn inequality(verb: &str, value: &str) -> Result<Test, Mistake> {
+    let bound = integer(value).ok_or_else(|| {
+        Mistake::new(
+            format!("`{value}` is not a number"),
+            format!("put a whole number after `{verb}`"),
+        )
+    })?;
+    let order = if verb.starts_with('<') {
+        Ordering::Less
+    } else {
+        Ordering::Greater
+    };
+    Ok(Test::Compares {
+        order,
+        or_equal: verb.ends_with('='),
+        bound,
+    })
 }
 
 fn pattern(text: &str) -> Result<Test, Mistake> {

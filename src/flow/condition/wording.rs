@@ -35,7 +35,8 @@ fn changes(field: &Field, Difference { lost, added }: &Difference) -> String {
 
 impl Condition {
     fn found_in(&self, message: &Message, other: Option<&Message>) -> String {
-        let (field, members) = (&self.field, self.field.members(message));
+        let field = &self.field;
+        let members = field.members(message);
         let difference = (self.comparison().zip(other))
             .map(|(comparison, other)| comparison.difference(field, message, other))
             .filter(|difference| !difference.is_empty());

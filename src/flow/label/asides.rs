@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use super::{NOT_REASONS, is_among, is_numbering, split_words, words};
+use super::words::{NOT_REASONS, PIECE_ENDS, is_among, is_numbering, split_words, words};
 use crate::protocol::{Name, Protocol};
 
-/// These part a label into pieces, each of which says one thing.
-pub const PIECE_ENDS: [char; 6] = ['\n', ',', '(', ')', '[', ']'];
 /// What may stand between the name of an answer and its code.
 const CODE_WORDS: &str = "result code experimental rc cause error with answer response";
 
@@ -47,8 +45,7 @@ pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
         .filter(|_| name.is_answer())
         .skip(1)
         .find(|word| {
-            let front = &label[..label.len() - word.after.len() - word.text.len()];
-            let piece = front.rsplit(PIECE_ENDS).next().unwrap_or_default();
+            let piece = word.before.rsplit(PIECE_ENDS).next().unwrap_or_default();
             let before = words(piece).last().unwrap_or_default();
             let is_introduced = before.is_empty()
                 || is_among(before, CODE_WORDS)
@@ -64,8 +61,7 @@ pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
             });
             is_introduced && !is_quantity && is_code(word.text, before)
         })?;
-    let end = label.len() - found.after.len();
-    Some(end - found.text.len()..end)
+    Some(found.before.len()..label.len() - found.after.len())
 }
 
 #[cfg(test)]

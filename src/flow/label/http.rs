@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use strum::IntoEnumIterator;
 
-use super::{Reading, is_among, is_numbering, split_words, status, words};
+use super::Reading;
+use super::words::{Word, front, is_among, is_numbering, split_words, status, words};
 use crate::protocol::http::{Operation, Service, Verb};
 use crate::protocol::{Name, StatusPattern};
 
@@ -46,11 +47,11 @@ fn service(line: &str) -> Option<Service> {
 }
 
 pub fn read(label: &str) -> Option<Reading> {
-    let line = label[..label.floor_char_boundary(200)].lines().next()?;
+    let line = front(label).lines().next()?;
     let service = service(line);
     let is_carried = words(line).take(3).any(|word| is_among(word, "http https"));
-    let is_front = |word: &super::Word| is_numbering(*word) || is_among(word.text, CARRIERS);
-    let first = split_words(line).find(|word| !is_front(word));
+    let is_lead_in = |word: &Word| is_numbering(*word) || is_among(word.text, CARRIERS);
+    let first = split_words(line).find(|word| !is_lead_in(word));
     let verb = first
         .and_then(|word| word.text.parse::<Verb>().ok())
         .filter(|verb| is_carried || !matches!(verb, Verb::Connect | Verb::Trace | Verb::Options));

@@ -1,6 +1,7 @@
 //! Labels that draw the media itself.
 
-use super::{is_among, is_numbering, read, split_words, words};
+use super::read;
+use super::words::{front, is_among, is_numbering, split_words, words};
 
 /// What may stand before "RTP". After any other word, as in "Allocate RTP port", the arrow is about something else.
 const DESCRIPTIONS: &str = "one two both way ways bi directional bidirectional duplex full early media audio video \
@@ -11,7 +12,7 @@ const DENIALS: &str =
 
 /// "RTP", "SRTP audio", "Both Way RTP Media" and "Voice (RTP)".
 pub fn is_media(label: &str) -> bool {
-    let label = &label[..label.floor_char_boundary(200)];
+    let label = front(label);
     let first =
         split_words(label).find(|word| !is_numbering(*word) && !is_among(word.text, DESCRIPTIONS));
     first.is_some_and(|word| is_among(word.text, "rtp srtp"))

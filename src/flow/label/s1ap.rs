@@ -1,6 +1,7 @@
 //! Labels that draw an E-RAB procedure.
 
-use super::{Reading, fronts, is_among, is_numbering, split_words};
+use super::Reading;
+use super::words::{front, is_among, is_numbering, joined_words, split_words};
 use crate::protocol::Name;
 use crate::protocol::codes::{ERAB_MODIFY, ERAB_RELEASE, ERAB_SETUP};
 
@@ -15,16 +16,16 @@ const STEMS: [(&str, u8); 6] = [
 ];
 
 pub fn read(label: &str) -> Option<Reading> {
-    let all = split_words(&label[..label.floor_char_boundary(200)]);
+    let all = split_words(front(label));
     let words: Vec<_> = all
         .skip_while(|word| {
             is_among(word.text, "s1ap s1 ap mme") || word.text != "E" && is_numbering(*word)
         })
         .collect();
-    fronts(&words).find_map(|(front, _)| {
+    joined_words(&words).find_map(|(letters, _)| {
         let (ending, procedure) = STEMS
             .iter()
-            .find_map(|(stem, procedure)| Some((front.strip_prefix(stem)?, *procedure)))?;
+            .find_map(|(stem, procedure)| Some((letters.strip_prefix(stem)?, *procedure)))?;
         let request = match ending {
             "request" | "req" | "command" | "cmd" => true,
             "response" | "resp" | "rsp" => false,

@@ -34,11 +34,10 @@ pub fn remarks(flow: &Flow) -> Vec<Remark> {
 }
 
 fn no_request(order: &Order, visit: usize, name: Name) -> Option<Remark> {
-    let (request, step) = (
-        name.request()
-            .filter(|_| order.links[visit].answers.is_none())?,
-        order.step(visit),
-    );
+    let request = name
+        .request()
+        .filter(|_| order.links[visit].answers.is_none())?;
+    let step = order.step(visit);
     let text = format!(
         "{name} answers nothing: {} has no open {request} to {}",
         order.flow.role(step.to),
@@ -58,38 +57,37 @@ fn never_received(order: &Order, visit: usize, name: Name) -> Option<Remark> {
     let onward = order.links[links.answers?]
         .relayed_by
         .filter(|&onward| onward < visit && links.relays.is_none())?;
-    let is_own = name.is_trying()
-        || name.is_failure()
+    let is_own = name.is_failure()
         || matches!(
             name.request(),
             Some(Name::SipRequest(Method::Cancel | Method::Bye))
         );
-    let answered = order.named().any(|(later, answer)| {
-        order.links[later].answers == Some(onward)
-            && (answer.is_final_answer() && (name.is_final_answer() || later < visit)
-                || answer == name)
+    if is_own || !name.is_final_answer() {
+        return None;
+    }
+    let is_answered = order.named().any(|(later, answer)| {
+        order.links[later].answers == Some(onward) && answer.is_final_answer()
     });
     let (sender, next) = order.hop(onward);
     // The answer may be drawn in words that name no message, such as "call accepted".
     let is_described = (onward..visit)
         .any(|between| order.name(between).is_none() && order.hop(between) == (next, sender));
-    let text = format!(
-        "{} forwards {name}, but never receives it from {}",
-        order.flow.role(sender),
-        order.flow.role(next)
-    );
-    let remedy = format!(
-        "draw {name} from {} to {} before it",
-        order.flow.role(next),
-        order.flow.role(sender)
-    );
-    (!is_own && !answered && !is_described && name.is_final_answer())
-        .then(|| Remark::new(Code::NeverReceived, &order.step(visit).span, text, remedy))
+    if is_answered || is_described {
+        return None;
+    }
+    let [sender, next] = [sender, next].map(|role| order.flow.role(role));
+    Some(Remark::new(
+        Code::NeverReceived,
+        &order.step(visit).span,
+        format!("{sender} forwards {name}, but never receives it from {next}"),
+        format!("draw {name} from {next} to {sender} before it"),
+    ))
 }
 
 /// A node starts something, drawn after a message that it neither sends nor receives.
 fn unenforceable(order: &Order, previous: usize, visit: usize) -> Option<Remark> {
-    let (sender, (from, to)) = (order.hop(visit).0, order.hop(previous));
+    let (sender, _) = order.hop(visit);
+    let (from, to) = order.hop(previous);
     let is_own_move = order.name(visit)?.expects_answer()
         && order.links[visit].causes().next().is_none()
         && order.links[visit].acknowledges.is_none();

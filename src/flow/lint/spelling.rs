@@ -1,7 +1,7 @@
 //! Names that are almost something known.
 
 use super::{Code, Remark};
-use crate::flow::{Expect, Flow, Unchecked, Vocabulary, label};
+use crate::flow::{Expect, Flow, Participant, Unchecked, Vocabulary, label};
 use crate::problem::nearest;
 use crate::protocol::{Method, Name};
 
@@ -46,7 +46,7 @@ pub fn participants(flow: &Flow) -> Vec<Remark> {
         .collect();
     let roles = || flow.participants.iter().zip(&uses);
     let suspects = roles().filter(|(participant, _)| !participant.declared);
-    let remark = |(participant, &count): (&crate::flow::Participant, &usize)| {
+    let remark = |(participant, &count): (&Participant, &usize)| {
         let established = roles()
             .filter(|(other, other_count)| other.declared || count == 1 && **other_count > 1);
         let meant = established
@@ -66,17 +66,34 @@ pub fn participants(flow: &Flow) -> Vec<Remark> {
     suspects.filter_map(remark).collect()
 }
 
+/// The method that a word in capitals was probably meant to be.
+fn misspelt_method(word: &str) -> Option<&'static str> {
+    let may_be_slip = word.len() >= ACRONYM_LENGTH
+        && label::is_upper_case(word)
+        && !["OPTION", "OPTIONAL"].contains(&word)
+        && Name::parse(word).is_none();
+    if !may_be_slip {
+        return None;
+    }
+    // REGISTERED and INVITES are words about the message, and the first letter is seldom the one mistyped.
+    nearest(word, Method::KNOWN.map(|(_, name)| name))
+        .filter(|meant| !word.starts_with(meant) && word[..1] == meant[..1])
+}
+
+/// The phrase of the vocabulary that a detail was probably meant to be.
+fn misspelt_phrase<'a>(detail: &str, vocabulary: &'a Vocabulary) -> Option<&'a str> {
+    // A short phrase is near too many words, and one that takes an argument is never drawn as it is listed.
+    let phrases = vocabulary
+        .phrases()
+        .filter(|phrase| phrase.len() > 6 && !phrase.ends_with('}'));
+    nearest(detail, phrases).filter(|meant| {
+        !meant.eq_ignore_ascii_case(detail)
+            && strsim::damerau_levenshtein(&detail.to_lowercase(), &meant.to_lowercase()) <= 2
+    })
+}
+
 pub fn names(flow: &Flow, vocabulary: &Vocabulary) -> Vec<Remark> {
-    let method = |word: &str| {
-        let meant = nearest(word, Method::KNOWN.map(|(_, name)| name)).filter(|_| {
-            word.len() >= 4 && label::is_upper_case(word) && Name::parse(word).is_none()
-        })?;
-        // REGISTERED and INVITES are words about the message, and the first letter is seldom the one mistyped.
-        (!word.starts_with(meant)
-            && word[..1] == meant[..1]
-            && !["OPTION", "OPTIONAL"].contains(&word))
-        .then(|| (word.to_owned(), meant))
-    };
+    let method = |word: &str| misspelt_method(word).map(|meant| (word.to_owned(), meant));
     let unread = flow
         .steps
         .iter()
@@ -91,17 +108,8 @@ pub fn names(flow: &Flow, vocabulary: &Vocabulary) -> Vec<Remark> {
         .notes
         .iter()
         .filter_map(|note| Some((&note.span, label::words(&note.text).find_map(method)?)));
-    let phrase = |detail: &String| {
-        let meant = nearest(
-            detail,
-            vocabulary
-                .phrases()
-                .filter(|phrase| phrase.len() > 6 && !phrase.ends_with('}')),
-        )?;
-        (!meant.eq_ignore_ascii_case(detail)
-            && strsim::damerau_levenshtein(&detail.to_lowercase(), &meant.to_lowercase()) <= 2)
-            .then(|| (detail.clone(), meant))
-    };
+    let phrase =
+        |detail: &String| misspelt_phrase(detail, vocabulary).map(|meant| (detail.clone(), meant));
     let in_details = flow
         .steps
         .iter()

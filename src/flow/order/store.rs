@@ -33,7 +33,7 @@ impl Store {
         }
         let linked = link();
         let mut paths = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        // Each visit also has a byte for each that it may overtake.
+        // Each visit also has a byte for each earlier one, and on average half of all the visits are earlier.
         let bytes = visits.len() * (BYTES_OF_VISIT + visits.len() / 2);
         if paths.bytes + bytes > MAX_BYTES {
             *paths = Paths::default();
