@@ -7,8 +7,11 @@ const MAX_CELLS: usize = 1 << 22;
 
 pub enum Stretch {
     Shared(Vec<Step>),
-    /// With whether some call takes none of them.
-    Branches(Vec<Vec<Step>>, bool),
+    Branches {
+        branches: Vec<Vec<Step>>,
+        /// Some call takes none of them.
+        is_optional: bool,
+    },
 }
 
 pub fn overlay(calls: &[Vec<Step>]) -> Vec<Stretch> {
@@ -82,8 +85,10 @@ fn branches(ways: Vec<&[Step]>) -> Option<Stretch> {
             .collect()
     };
     let distinct: Vec<Vec<Step>> = firsts.map(|(_, way)| merge(way)).collect();
-    (!distinct.is_empty())
-        .then(|| Stretch::Branches(distinct, ways.iter().any(|way| way.is_empty())))
+    (!distinct.is_empty()).then(|| Stretch::Branches {
+        branches: distinct,
+        is_optional: ways.iter().any(|way| way.is_empty()),
+    })
 }
 
 /// A longest common subsequence, as pairs of places.

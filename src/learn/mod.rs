@@ -56,11 +56,12 @@ pub fn learn(
         vocabulary,
     };
     let mut drawn = vec![Some(loosened(first)).filter(|steps| !steps.is_empty())?];
-    // Should the freer order not suit the call itself, the order that it had does.
+    // If the call itself does not pass the freer order, it is drawn in the order that it had.
     if !draft.passes(&drawn, &[first]) {
         drawn[0] = steps_of(first);
     }
-    let (mut passing, mut left_out) = (vec![first], 0);
+    let mut passing = vec![first];
+    let mut left_out = 0;
     for call in others {
         if draft.passes(&drawn, &[call]) {
             passing.push(call);

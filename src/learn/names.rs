@@ -2,7 +2,7 @@
 //! that the call follows, by their host names, or by the part they play.
 
 use crate::align::{self, Contents, References};
-use crate::call::same_name;
+use crate::call::{Nodes, same_name};
 use crate::protocol::Protocol;
 use crate::protocol::diameter::AvpId;
 use crate::trace::{EventId, Part, PartyId, Subject, Trace};
@@ -38,13 +38,9 @@ pub fn participants(
     );
     let fit = fit.filter(|fit| fit.undecided.is_none() && built_in.all[fit.flow].adds_duties());
     let role = |party| {
-        fit.as_ref().and_then(|fit| {
-            Some(
-                built_in.all[fit.flow]
-                    .flow
-                    .role(fit.roles.of(party).next()?),
-            )
-        })
+        let fit = fit.as_ref()?;
+        let role = fit.roles.of(party).next()?;
+        Some(built_in.all[fit.flow].flow.role(role))
     };
     let mut nodes: Vec<Vec<Member>> = Vec::new();
     for party in drawn
@@ -52,7 +48,7 @@ pub fn participants(
         .flat_map(|&event| [trace.event(event).from, trace.event(event).to])
     {
         if nodes.iter().flatten().all(|member| member.party != party) {
-            let new = member(trace, party, role(party), built_in);
+            let new = member(trace, party, role(party), &built_in.nodes);
             match nodes
                 .iter_mut()
                 .find(|members| is_one_node(trace, members, &new))
@@ -62,19 +58,19 @@ pub fn participants(
             }
         }
     }
-    let (mut names, mut taken) = (
-        vec![None; trace.outline.parties.len()],
-        Vec::<String>::new(),
-    );
-    for members in &nodes {
+    distinct_names(&nodes, trace.outline.parties.len(), &built_in.nodes)
+}
+
+/// By party: the best name among those of its node, with a number after it if another node has that name.
+fn distinct_names(nodes: &[Vec<Member>], parties: usize, known: &Nodes) -> Vec<Option<String>> {
+    let mut names = vec![None; parties];
+    let mut taken = Vec::<String>::new();
+    for members in nodes {
         let Some(best) = members.iter().min_by_key(|member| member.basis) else {
             continue;
         };
         let is_free = |name: &String| {
-            let is_listed = built_in
-                .nodes
-                .find(name)
-                .is_some_and(|node| built_in.nodes.is_listed(node));
+            let is_listed = known.find(name).is_some_and(|node| known.is_listed(node));
             !taken.iter().any(|own| same_name(own, name))
                 && (best.basis == Basis::Listed || !is_listed)
         };
@@ -93,7 +89,8 @@ pub fn participants(
 
 /// A node is one party in each protocol that it speaks, unless the nodes file or a role gives it more.
 fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
-    let (outline, own) = (&trace.outline, trace.outline.party(new.party));
+    let outline = &trace.outline;
+    let own = outline.party(new.party);
     let is_namesake = |member: &Member, basis: Basis| {
         member.basis.max(new.basis) <= basis && member.name == new.name
     };
@@ -139,8 +136,8 @@ fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
         })
 }
 
-fn member(trace: &Trace, party: PartyId, role: Option<&str>, built_in: &References) -> Member {
-    let (own, nodes) = (trace.outline.party(party), &built_in.nodes);
+fn member(trace: &Trace, party: PartyId, role: Option<&str>, nodes: &Nodes) -> Member {
+    let own = trace.outline.party(party);
     let listed = own
         .hint
         .filter(|hint| own.nodes.contains(hint))

@@ -84,7 +84,7 @@ impl Display for Diagram<'_> {
         writeln!(f, "@startuml\ntitle {}", self.title)?;
         let runs = self.stretches.iter().flat_map(|stretch| match stretch {
             Stretch::Shared(steps) => std::slice::from_ref(steps),
-            Stretch::Branches(branches, _) => branches,
+            Stretch::Branches { branches, .. } => branches,
         });
         if runs
             .clone()
@@ -107,7 +107,10 @@ impl Display for Diagram<'_> {
         for stretch in self.stretches {
             match stretch {
                 Stretch::Shared(steps) => run(f, 0, steps)?,
-                Stretch::Branches(branches, is_optional) => fragment(f, branches, *is_optional)?,
+                Stretch::Branches {
+                    branches,
+                    is_optional,
+                } => fragment(f, branches, *is_optional)?,
             }
         }
         writeln!(f, "@enduml")

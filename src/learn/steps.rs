@@ -62,7 +62,14 @@ pub fn worth_drawing(trace: &Trace) -> Vec<EventId> {
             && Name::parse(&event.name.to_string()).is_some_and(|name| name.accepts(event.name))
     };
     let mut drawn: Vec<_> = (0..events.len()).filter(is_step).collect();
-    // Sessions and bearers end along with the call, by whatever messages. A release that refuses the call is its point.
+    drop_teardown(trace, &mut drawn);
+    drawn
+}
+
+/// Sessions and bearers end along with the call, by whatever messages. A release that refuses the call is kept, since
+/// it is the point of the flow.
+fn drop_teardown(trace: &Trace, drawn: &mut Vec<EventId>) {
+    let events = trace.events();
     let refusal = trace
         .attempt
         .and_then(|attempt| trace.transactions[attempt].fate.response());
@@ -76,7 +83,6 @@ pub fn worth_drawing(trace: &Trace) -> Vec<EventId> {
     {
         drawn.truncate(teardown);
     }
-    drawn
 }
 
 /// `names` has the participant of each party.
