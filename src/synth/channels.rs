@@ -4,8 +4,8 @@ use std::net::Ipv4Addr;
 
 use rustc_hash::FxHashMap;
 
+use super::compose::Packet;
 use super::draft::http;
-use super::wire::Packet;
 use crate::capture::HTTP2_PREFACE;
 
 const EMPTY_SETTINGS: [u8; 9] = [0, 0, 0, 4, 0, 0, 0, 0, 0];
@@ -28,7 +28,8 @@ pub struct Channels(FxHashMap<(Ipv4Addr, Ipv4Addr, bool), Pool>);
 impl Channels {
     /// The number of the message's connection among those from its client to its server, and the bytes to send.
     pub fn place(&mut self, packet: &Packet) -> (u16, Vec<u8>) {
-        let (is_answer, is_version2) = (packet.name.is_answer(), http::is_version2(packet.name));
+        let is_answer = packet.name.is_answer();
+        let is_version2 = http::is_version2(packet.name);
         let (client, server) = if is_answer {
             (packet.dst, packet.src)
         } else {

@@ -44,7 +44,8 @@ impl Playing<'_> {
 }
 
 pub fn write(synth: &Synth, out: &mut dyn Write) -> io::Result<()> {
-    let (options, mut pcap) = (synth.options, Pcap::new(out)?);
+    let options = synth.options;
+    let mut pcap = Pcap::new(out)?;
     let start = |call: u32| i64::from(call) * options.interval;
     let cue = |call: u32, own: &Playing, cue: Cue| {
         Some(Reverse((
@@ -53,13 +54,13 @@ pub fn write(synth: &Synth, out: &mut dyn Write) -> io::Result<()> {
             cue,
         )))
     };
-    let (mut playing, mut cues) = (
-        FxHashMap::default(),
-        BinaryHeap::<Reverse<(i64, u32, Cue)>>::new(),
-    );
+    let mut playing = FxHashMap::default();
+    // By time, then by call.
+    let mut cues = BinaryHeap::<Reverse<(i64, u32, Cue)>>::new();
     // By plan: the lines that some call has left out.
     let mut omitted = BTreeMap::<_, BTreeSet<usize>>::new();
-    let (mut waiting, mut end) = ((0..options.calls).peekable(), 0);
+    let mut waiting = (0..options.calls).peekable();
+    let mut end = 0;
     loop {
         while let Some(call) = waiting.next_if(|&call| {
             cues.peek()

@@ -90,10 +90,8 @@ impl<'a> Plan<'a> {
         } else {
             faults.len().max(1)
         };
-        let (sound, faulty): (_, Vec<_>) = (
-            schedule(&[]),
-            faults.chunks(at_once).map(schedule).collect(),
-        );
+        let sound = schedule(&[]);
+        let faulty: Vec<_> = faults.chunks(at_once).map(schedule).collect();
         if faulty.iter().any(|faulty| faulty.sent.is_empty()) {
             return Err(Problem::new(
                 "nothing of the call can happen without the step that --omit leaves out",
@@ -166,12 +164,10 @@ impl<'a> Synth<'a> {
         format!("[nodes]\n{}", entries.collect::<toml::Table>())
     }
 
-    /// The flows take turns, and so do the paths of each.
+    /// The indexes of a call's flow and path. The flows take turns, and so do the paths of each.
     fn place_of(&self, call: u32) -> (usize, usize) {
-        let (round, flow) = (
-            call as usize / self.plans.len(),
-            call as usize % self.plans.len(),
-        );
+        let round = call as usize / self.plans.len();
+        let flow = call as usize % self.plans.len();
         (flow, round % self.plans[flow].len())
     }
 

@@ -99,6 +99,51 @@ pub struct Circuit {
     pub code: u16,
 }
 
+/// The name that is shown, or the alias where two participants are shown alike.
+fn distinct_name(flow: &Flow, role: Role) -> &str {
+    let own = &flow.participants[role];
+    let alike = flow
+        .participants
+        .iter()
+        .filter(|other| other.display == own.display);
+    match &own.alias {
+        Some(alias) if alike.count() > 1 => alias,
+        _ => &own.display,
+    }
+}
+
+/// It is named like a phone, and speaks only SIP.
+fn is_phone(flow: &Flow, role: Role, label: &str) -> bool {
+    let own = flow
+        .steps
+        .iter()
+        .filter(|step| step.from == role || step.to == role);
+    PHONE_NAMES.contains(&label.trim_end_matches(|c: char| c.is_ascii_digit()))
+        && own
+            .flat_map(|step| step.names())
+            .all(|name| name.protocol() == Protocol::Sip)
+}
+
+/// Its usual address, or else its namesake's among the `others`, or else one that nobody has.
+/// `earlier` are the nodes of its own flow.
+fn node_address(name: &str, role: Role, earlier: &[Node], others: &[&Node]) -> Ipv4Net {
+    let at = |index: usize| Ipv4Net::from(nth(NODE_RANGE.into(), index as u32 + 1));
+    let usual = USUAL_NODES.iter().position(|usual| same_name(usual, name));
+    let namesake = others
+        .iter()
+        .find(|other| same_name(&other.name, name) && !other.is_phone());
+    let is_free_here = |range: &Ipv4Net| earlier.iter().all(|node| node.range != *range);
+    let is_free =
+        |range: &Ipv4Net| is_free_here(range) && others.iter().all(|other| other.range != *range);
+    let mut spare = (100 + role..254).chain(USUAL_NODES.len()..100).map(at);
+    usual
+        .map(at)
+        .or(namesake.map(|other| other.range))
+        .filter(is_free_here)
+        .or_else(|| spare.find(is_free))
+        .unwrap_or(at(100 + role))
+}
+
 fn phone_range(number: usize, calls: u32) -> Ipv4Net {
     match PHONE_RANGES
         .get(number)
@@ -122,55 +167,18 @@ pub fn stream_port(first: u16, stream: usize) -> u16 {
 impl Network {
     /// A node has the address that its namesake has in the `others` of the load, and no stranger's.
     pub fn new(flow: &Flow, calls: u32, others: &[&Self]) -> Self {
-        let others = || others.iter().flat_map(|other| &other.nodes);
-        let (mut nodes, mut phones) = (Vec::<Node>::new(), 0);
-        for (role, participant) in flow.participants.iter().enumerate() {
-            let has_namesake = flow
-                .participants
-                .iter()
-                .filter(|other| other.display == participant.display)
-                .count()
-                > 1;
-            let name = participant
-                .alias
-                .clone()
-                .filter(|_| has_namesake)
-                .unwrap_or_else(|| participant.display.clone());
+        let others: Vec<_> = others.iter().flat_map(|other| &other.nodes).collect();
+        let mut nodes = Vec::<Node>::new();
+        for role in 0..flow.participants.len() {
+            let name = distinct_name(flow, role);
             let label = name
                 .replace(|c: char| !c.is_ascii_alphanumeric(), "")
                 .to_lowercase();
-            let own = flow
-                .steps
-                .iter()
-                .filter(|step| step.from == role || step.to == role);
-            let is_phone = PHONE_NAMES
-                .contains(&label.trim_end_matches(|c: char| c.is_ascii_digit()))
-                && own
-                    .flat_map(|step| step.names())
-                    .all(|name| name.protocol() == Protocol::Sip)
-                && phones < LARGE_RANGES;
-            let range = if is_phone {
-                phones += 1;
-                phone_range(phones - 1, calls)
+            let phones = nodes.iter().filter(|node| node.is_phone()).count();
+            let range = if phones < LARGE_RANGES && is_phone(flow, role, &label) {
+                phone_range(phones, calls)
             } else {
-                let at = |index: usize| Ipv4Net::from(nth(NODE_RANGE.into(), index as u32 + 1));
-                let usual = USUAL_NODES
-                    .iter()
-                    .position(|usual| same_name(usual, &name))
-                    .map(at);
-                let namesake =
-                    others().find(|other| same_name(&other.name, &name) && !other.is_phone());
-                let is_own = |range: &Ipv4Net| nodes.iter().all(|node| node.range != *range);
-                let mut spare = (100 + role..254).chain(USUAL_NODES.len()..100).map(at);
-                usual
-                    .or(namesake.map(|other| other.range))
-                    .filter(is_own)
-                    .or_else(|| {
-                        spare.find(|range| {
-                            is_own(range) && others().all(|other| other.range != *range)
-                        })
-                    })
-                    .unwrap_or(at(100 + role))
+                node_address(name, role, &nodes, &others)
             };
             let host = Some(format!("{label}.{REALM}")).filter(|host| {
                 label.starts_with(char::is_alphabetic)
@@ -178,7 +186,7 @@ impl Network {
                     && nodes.iter().all(|node| node.host != *host)
             });
             nodes.push(Node {
-                name,
+                name: name.to_owned(),
                 host: host.unwrap_or_else(|| format!("node-{role}.{REALM}")),
                 range,
             });

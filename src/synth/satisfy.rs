@@ -130,7 +130,8 @@ fn decode(draft: &Draft, transport: Transport) -> Option<Message> {
         },
         bytes: &draft.encode(),
     };
-    let (mut decoder, mut found) = (Decoder::default(), None);
+    let mut decoder = Decoder::default();
+    let mut found = None;
     let mut take = |decoded| {
         if let Decoded::Message(message) = decoded {
             found = Some(message);

@@ -6,7 +6,7 @@ use super::script::{Line, Script, Source};
 use crate::capture::SECOND;
 use crate::flow::Order;
 use crate::protocol::Name;
-use crate::protocol::codes::{ANM, IAM};
+use crate::protocol::codes::IAM;
 
 /// What a pcap file can tell apart.
 pub const TICK: i64 = 1000;
@@ -15,7 +15,7 @@ pub const HOP: i64 = SECOND / 200;
 const PAUSE: i64 = SECOND;
 
 /// By line.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
     Omit(usize),
     Swap(usize, usize),
@@ -32,31 +32,13 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(script: &Script, order: &Order, hold: i64, faults: &[Fault]) -> Self {
-        let (lines, gaps) = (&script.lines, gaps(script, order, hold));
+        let lines = &script.lines;
+        let gaps = gaps(script, order, hold);
+        let is_omitted = omissions(script, order, faults);
         let mut sequence: Vec<_> = (0..lines.len()).collect();
-        let mut is_omitted = vec![false; lines.len()];
         for &fault in faults {
-            match fault {
-                Fault::Omit(line) => is_omitted[line] = true,
-                Fault::Swap(one, other) => sequence = swapped(lines, &sequence, [one, other]),
-            }
-        }
-        for (index, line) in lines.iter().enumerate() {
-            is_omitted[index] |= is_forbidden(script, order, index)
-                || line
-                    .needs
-                    .iter()
-                    .chain(&line.answers)
-                    .chain(&line.copies)
-                    .any(|&cause| is_omitted[cause]);
-            // With no INVITE getting through, the nodes that wait for it have no call to go on with.
-            if let Some(visit) = line
-                .visit()
-                .filter(|_| is_omitted[index] && script.sets_up_leg(index))
-            {
-                order
-                    .waiting_for(visit)
-                    .for_each(|later| is_omitted[script.line_of(later)] = true);
+            if let Fault::Swap(one, other) = fault {
+                sequence = swapped(lines, &sequence, [one, other]);
             }
         }
         let times: Vec<_> = gaps
@@ -85,6 +67,27 @@ impl Schedule {
     }
 }
 
+/// By line: whether a fault or a `never` directive leaves it out, or leaves out something that it cannot do without.
+fn omissions(script: &Script, order: &Order, faults: &[Fault]) -> Vec<bool> {
+    let mut is_omitted = vec![false; script.lines.len()];
+    for (index, line) in script.lines.iter().enumerate() {
+        let mut causes = line.needs.iter().chain(&line.answers).chain(&line.copies);
+        is_omitted[index] |= faults.contains(&Fault::Omit(index))
+            || is_forbidden(script, order, index)
+            || causes.any(|&cause| is_omitted[cause]);
+        // With no INVITE getting through, the nodes that wait for it have no call to go on with.
+        if is_omitted[index]
+            && script.sets_up_leg(index)
+            && let Some(visit) = line.visit()
+        {
+            for later in order.waiting_for(visit) {
+                is_omitted[script.line_of(later)] = true;
+            }
+        }
+    }
+    is_omitted
+}
+
 /// Whether a `never` directive rules out this line, which no arrow draws.
 fn is_forbidden(script: &Script, order: &Order, index: usize) -> bool {
     let line = &script.lines[index];
@@ -104,8 +107,7 @@ fn is_forbidden(script: &Script, order: &Order, index: usize) -> bool {
 /// The time before each line.
 fn gaps(script: &Script, order: &Order, hold: i64) -> Vec<i64> {
     let lines = &script.lines;
-    let is_answer = |line: &Line| line.name.accepts_invite() || line.name == Name::Isup(ANM);
-    let answer = lines.iter().position(is_answer);
+    let answer = lines.iter().position(Line::answers_call);
     let is_transfer = |index: usize| {
         let starts = |line: &Line| {
             line.name == Name::Isup(IAM)
@@ -123,6 +125,12 @@ fn gaps(script: &Script, order: &Order, hold: i64) -> Vec<i64> {
         _ => HOP,
     };
     let mut gaps: Vec<_> = (0..lines.len()).map(gap).collect();
+    keep_deadlines(&mut gaps, script, order);
+    gaps
+}
+
+/// Shrinks the gaps that would break a `within` directive.
+fn keep_deadlines(gaps: &mut [i64], script: &Script, order: &Order) {
     for (visit, _) in order.named() {
         let Some((after, limit)) = order
             .step(visit)
@@ -141,9 +149,9 @@ fn gaps(script: &Script, order: &Order, hold: i64) -> Vec<i64> {
             between.iter_mut().for_each(|gap| *gap = shrink(*gap));
         }
     }
-    gaps
 }
 
+/// Each of the two takes its reflexes along.
 fn swapped(lines: &[Line], sequence: &[usize], pair: [usize; 2]) -> Vec<usize> {
     let mut groups: Vec<_> = sequence
         .chunk_by(|_, &next| lines[next].source == Source::Reflex)

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::script::Line;
+use super::script::{Hop, Line};
 use crate::capture::Transport;
-use crate::flow::{Check, Order, Role, Step};
+use crate::flow::{Check, Order, Step};
 use crate::protocol::{Field, Protocol};
 
-pub struct Transports(BTreeMap<(Protocol, Role, Role), Transport>);
+pub struct Transports(BTreeMap<Hop, Transport>);
 
 /// The usual one first.
 fn choices(protocol: Protocol) -> &'static [Transport] {
@@ -28,27 +28,25 @@ fn allows(check: &Check, transport: Transport) -> bool {
 
 impl Transports {
     pub fn new(order: &Order) -> Self {
-        let mut hops = BTreeMap::<_, Vec<&Step>>::new();
+        let mut hops = BTreeMap::<Hop, Vec<&Step>>::new();
         for (visit, name) in order.named() {
             let step = order.step(visit);
-            let hop = (
-                name.protocol(),
-                step.from.min(step.to),
-                step.from.max(step.to),
-            );
+            let hop = Hop::new(name.protocol(), step.from, step.to);
             hops.entry(hop).or_default().push(step);
         }
         let chosen = hops.into_iter().filter_map(|(hop, steps)| {
             let checks = || steps.iter().flat_map(|step| &step.checks);
             let suits = |transport: &&Transport| checks().all(|check| allows(check, **transport));
-            Some((hop, *choices(hop.0).iter().find(suits)?))
+            Some((hop, *choices(hop.protocol).iter().find(suits)?))
         });
         Self(chosen.collect())
     }
 
     pub fn of(&self, line: &Line) -> Transport {
-        let protocol = line.name.protocol();
-        let hop = (protocol, line.from.min(line.to), line.from.max(line.to));
-        self.0.get(&hop).copied().unwrap_or(choices(protocol)[0])
+        let hop = line.hop();
+        self.0
+            .get(&hop)
+            .copied()
+            .unwrap_or(choices(hop.protocol)[0])
     }
 }

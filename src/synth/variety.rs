@@ -28,7 +28,7 @@ pub fn paths(flow: &Flow, usual: Path) -> Vec<Path> {
             // A load has whole calls, though a flow may let the capture begin later.
             Way::Enter { turn, .. }
                 if ways.contains(&Way::PassBy)
-                    && is_earlier_life(flow, &flow.fragments[turn.fragment].branches[0]) =>
+                    && is_prior_setup(flow, &flow.fragments[turn.fragment].branches[0]) =>
             {
                 ways[0]
             }
@@ -60,7 +60,7 @@ pub fn paths(flow: &Flow, usual: Path) -> Vec<Path> {
 }
 
 /// It sets up a leg before the first step that every call has.
-fn is_earlier_life(flow: &Flow, branch: &Branch) -> bool {
+fn is_prior_setup(flow: &Flow, branch: &Branch) -> bool {
     flow.steps[..branch.steps.start]
         .iter()
         .all(|step| !step.unconditional)
@@ -71,11 +71,9 @@ fn is_earlier_life(flow: &Flow, branch: &Branch) -> bool {
 
 /// A faulty call lacks one step that every call must have.
 pub fn schedule(plan: &Plan, call: u32, hold: i64, is_faulty: bool) -> Schedule {
-    let (random, order, lines) = (
-        &mut Rng::with_seed(call.into()),
-        plan.order(),
-        &plan.script.lines,
-    );
+    let random = &mut Rng::with_seed(call.into());
+    let order = plan.order();
+    let lines = &plan.script.lines;
     let is_owed = |&line: &usize| {
         lines[line]
             .visit()
@@ -102,7 +100,8 @@ fn race(plan: &Plan, schedule: &mut Schedule, random: &mut Rng) {
     let mut busy_until = vec![0; plan.flow.participants.len()];
     let mut before = 0;
     for (time, index) in &mut schedule.sent {
-        let (line, is_after_pause) = (&plan.script.lines[*index], *time - before > HOP);
+        let line = &plan.script.lines[*index];
+        let is_after_pause = *time - before > HOP;
         before = *time;
         let is_prompted = line.answers.or(line.copies).is_some() || !line.needs.is_empty();
         if is_prompted && !is_after_pause {

@@ -7,6 +7,7 @@ use etherparse::{IpHeaders, IpNumber, PacketBuilder, PacketBuilderStep};
 use rustc_hash::FxHashMap;
 
 use super::channels::Channels;
+use super::compose::Packet;
 use super::draft::http;
 use crate::capture::{SECOND, Transport};
 use crate::protocol::{Name, Protocol};
@@ -18,16 +19,6 @@ const FILE_HEADER: [u32; 6] = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 0x4_0000, 1];
 const CLIENT_PORT: u16 = 40_000;
 /// 20 ms of G.711.
 const SAMPLES: usize = 160;
-
-pub struct Packet {
-    pub name: Name,
-    /// A request and its answer share this.
-    pub exchange: u32,
-    pub transport: Transport,
-    pub src: Ipv4Addr,
-    pub dst: Ipv4Addr,
-    pub payload: Vec<u8>,
-}
 
 pub struct RtpPacket {
     pub src: SocketAddrV4,
@@ -84,7 +75,8 @@ impl<'a> Pcap<'a> {
     }
 
     pub fn message(&mut self, time: i64, packet: &Packet) -> io::Result<()> {
-        let (builder, (port, _)) = (ip(packet.src, packet.dst), carriage(packet.name));
+        let builder = ip(packet.src, packet.dst);
+        let (port, _) = carriage(packet.name);
         let placed =
             (packet.name.protocol() == Protocol::Http).then(|| self.channels.place(packet));
         let payload = placed.as_ref().map_or(&packet.payload, |(_, bytes)| bytes);
@@ -132,7 +124,8 @@ impl<'a> Pcap<'a> {
         self.record(time)
     }
 
-    /// Both directions as they were before this packet. Whoever speaks first is the client.
+    /// Returns both directions as they were before this packet. Whoever speaks first is the client.
+    /// `connection` tells it from others between the two nodes, and the ports are used only if it is new.
     fn advance(
         &mut self,
         packet: &Packet,

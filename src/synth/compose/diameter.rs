@@ -1,18 +1,21 @@
 //! The AVPs of each request and answer (RFC 6733, RFC 8506, 3GPP TS 29.212, 29.214 and 29.229).
 
 use super::{Call, REALM};
+use crate::protocol::Method;
 use crate::protocol::codes::{
     AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, LOCATION_INFO, RE_AUTH, RX, SESSION_TERMINATION,
 };
-use crate::protocol::{Method, Name};
 use crate::synth::draft;
 use crate::synth::draft::diameter::{Avp, Draft, VENDOR_3GPP, group, number, text};
-use crate::synth::script::{Detail, Line, Session, Source};
+use crate::synth::script::{Line, Session, Source, diameter_request};
 
 const REQUEST: u8 = 0x80;
 const PROXIABLE: u8 = 0x40;
 const SUCCESS: u32 = 2001;
 
+/// CC-Request-Type (RFC 8506 clause 8.3).
+const INITIAL_REQUEST: u32 = 1;
+const UPDATE_REQUEST: u32 = 2;
 const NO_STATE_MAINTAINED: u32 = 1;
 /// Flow-Usage (3GPP TS 29.214 clause 5.3.12).
 const AF_SIGNALLING: u32 = 2;
@@ -44,7 +47,7 @@ impl Call<'_> {
 
     /// A relay changes only the hop-by-hop identifier, and records where a request came from (RFC 6733 clause 6.1.9).
     fn relayed_diameter(&self, line: &Line) -> Option<Draft> {
-        let lines = &self.script.lines[..self.drafts.len()];
+        let lines = self.earlier_lines();
         let source = match line.answers {
             None => line.copies?,
             request => lines.iter().rposition(|answer| {
@@ -67,7 +70,8 @@ impl Call<'_> {
     }
 
     fn own_diameter(&self, line: &Line, index: usize, command: u32) -> Draft {
-        let (session, is_request) = (&self.script.sessions[index], line.answers.is_none());
+        let session = &self.script.sessions[index];
+        let is_request = line.answers.is_none();
         let host = |role| self.network.node(role).host.as_str();
         let mut avps = Vec::with_capacity(12);
         if !session.is_housekeeping() {
@@ -95,26 +99,29 @@ impl Call<'_> {
         if command == CREDIT_CONTROL {
             let asked = &self.script.lines[..line.answers.unwrap_or(self.drafts.len())];
             let earlier = asked.iter().filter(|earlier| {
-                matches!(earlier.detail, Detail::Session(own) if own == index)
-                    && earlier.name
-                        == Name::Diameter {
-                            command,
-                            request: true,
-                        }
+                earlier.session() == Some(index) && earlier.name == diameter_request(command)
             });
             let count = earlier.count() as u32;
             avps.extend([
-                number("CC-Request-Type", count.min(1) + 1),
+                number(
+                    "CC-Request-Type",
+                    if count == 0 {
+                        INITIAL_REQUEST
+                    } else {
+                        UPDATE_REQUEST
+                    },
+                ),
                 number("CC-Request-Number", count),
             ]);
         }
+        let side = if is_request { REQUEST } else { 0 };
+        let reach = if session.is_housekeeping() {
+            0
+        } else {
+            PROXIABLE
+        };
         Draft {
-            flags: if is_request { REQUEST } else { 0 }
-                | if session.is_housekeeping() {
-                    0
-                } else {
-                    PROXIABLE
-                },
+            flags: side | reach,
             command,
             application: session.application,
             hop_by_hop: self.transaction(line),

@@ -164,10 +164,8 @@ impl Call<'_> {
     }
 
     fn policy(&self, service: Service, line: &Line, resource: Resource) -> Value {
-        let (flow, phone) = (
-            self.flow_description(resource.served),
-            self.ends(resource.served)[0].ip().to_string(),
-        );
+        let flow = self.flow_description(resource.served);
+        let phone = self.ends(resource.served)[0].ip().to_string();
         let callback = format!("http://{}", self.network.node(line.from).host);
         let id = self.exchange(resource.first);
         let media = json!({"1": {"medCompN": 1, "medType": "AUDIO", "medSubComps": {"1": {"fNum": 1, "fDescs": [flow]}}}});

@@ -4,19 +4,30 @@ mod diameter;
 mod http;
 mod sip;
 
-use std::net::SocketAddrV4;
+use std::net::{Ipv4Addr, SocketAddrV4};
 
 use super::draft::{Draft, Edit, gtp, isup, s1ap};
 use super::network::{Network, REALM};
 use super::satisfy::Setting;
 use super::script::{Detail, Line, Script};
 use super::transport::Transports;
-use super::wire::Packet;
 use super::{Plan, problem_at};
+use crate::capture::Transport;
 use crate::flow::Role;
 use crate::problem::Problem;
 use crate::protocol::Name;
 use crate::protocol::codes::IAM;
+
+/// One finished message.
+pub struct Packet {
+    pub name: Name,
+    /// A request and its answer share this.
+    pub exchange: u32,
+    pub transport: Transport,
+    pub src: Ipv4Addr,
+    pub dst: Ipv4Addr,
+    pub payload: Vec<u8>,
+}
 
 pub struct Composed {
     /// By line.
@@ -58,34 +69,9 @@ impl Plan<'_> {
             ],
             drafts: Vec::with_capacity(script.lines.len()),
         };
-        let step_of = |line: &Line| line.visit().map(|visit| self.path.visits[visit].step);
         for line in &script.lines {
             let mut draft = call.draft(line);
-            let later = line
-                .passed_to
-                .iter()
-                .flat_map(|&step| &self.flow.steps[step].checks);
-            let alone = Setting {
-                earlier: &|_| None,
-                transport: self.transports.of(line),
-                callee: &call.callee,
-            };
-            for check in later.filter(|check| check.needs_body()) {
-                // One that cannot be met here is reported at its own step.
-                let _ = alone.satisfy(&mut draft, std::slice::from_ref(check));
-            }
-            if let Some(step) = step_of(line).map(|step| &self.flow.steps[step]) {
-                let earlier = &|step| {
-                    let mut sent = call.drafts.iter().zip(&script.lines);
-                    let (draft, line) = sent.rfind(|(_, line)| step_of(line) == Some(step))?;
-                    Some((draft, self.transports.of(line)))
-                };
-                let setting = Setting { earlier, ..alone };
-                setting.satisfy(&mut draft, &step.checks).map_err(|check| {
-                    let text = format!("cannot write {} so that `{}` holds", line.name, check.text);
-                    problem_at(self.flow, &step.span, &text, "see whether another check contradicts it, or the field cannot hold the value")
-                })?;
-            }
+            self.meet_checks(&call, line, &mut draft)?;
             call.drafts.push(draft);
         }
         let packet = |(index, (line, draft)): (usize, (&Line, &Draft))| Packet {
@@ -105,6 +91,39 @@ impl Plan<'_> {
                 .map(packet)
                 .collect(),
             media: call.media,
+        })
+    }
+
+    /// Edits the call's next message to suit its own step, and the later steps that check the body that it starts.
+    fn meet_checks(&self, call: &Call, line: &Line, draft: &mut Draft) -> Result<(), Problem> {
+        let step_of = |line: &Line| line.visit().map(|visit| self.path.visits[visit].step);
+        let alone = Setting {
+            earlier: &|_| None,
+            transport: self.transports.of(line),
+            callee: &call.callee,
+        };
+        let later = line
+            .passed_to
+            .iter()
+            .flat_map(|&step| &self.flow.steps[step].checks);
+        for check in later.filter(|check| check.needs_body()) {
+            // One that cannot be met here is reported at its own step.
+            let _ = alone.satisfy(draft, std::slice::from_ref(check));
+        }
+        let Some(step) = step_of(line).map(|step| &self.flow.steps[step]) else {
+            return Ok(());
+        };
+        let earlier = &|step| {
+            let mut sent = call.drafts.iter().zip(&call.script.lines);
+            let (draft, line) = sent.rfind(|(_, line)| step_of(line) == Some(step))?;
+            Some((draft, self.transports.of(line)))
+        };
+        let setting = Setting { earlier, ..alone };
+        setting.satisfy(draft, &step.checks).map_err(|check| {
+            let text = format!("cannot write {} so that `{}` holds", line.name, check.text);
+            let remedy =
+                "see whether another check contradicts it, or the field cannot hold the value";
+            problem_at(self.flow, &step.span, &text, remedy)
         })
     }
 }
@@ -148,6 +167,11 @@ impl Call<'_> {
         draft
     }
 
+    /// The lines before the one that is being drafted.
+    fn earlier_lines(&self) -> &[Line] {
+        &self.script.lines[..self.drafts.len()]
+    }
+
     /// A number that a request and its answer share with no other.
     fn transaction(&self, line: &Line) -> u32 {
         self.exchange(line.answers.unwrap_or(self.drafts.len()))
@@ -172,7 +196,8 @@ impl Call<'_> {
 
     /// A bearer is for the subscriber of the latest message about a session.
     fn bearer_ends(&self) -> [SocketAddrV4; 2] {
-        let latest = self.script.lines[..self.drafts.len()]
+        let latest = self
+            .earlier_lines()
             .iter()
             .rev()
             .find_map(|line| self.script.served(line));

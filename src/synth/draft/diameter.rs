@@ -113,7 +113,7 @@ fn put(avps: &mut Vec<Avp>, path: &[AvpId], edit: &Edit) -> Option<()> {
     Some(())
 }
 
-/// Writes the length into the low bytes of the word at `at`.
+/// Writes the length of all that follows `start` into the low three bytes of the word at `at`.
 fn close(out: &mut [u8], start: usize, at: usize) {
     let length = (out.len() - start) as u32;
     out[at + 1..at + 4].copy_from_slice(&length.to_be_bytes()[1..]);
@@ -121,7 +121,8 @@ fn close(out: &mut [u8], start: usize, at: usize) {
 
 impl Avp {
     fn encode(&self, out: &mut Vec<u8>) {
-        let (start, has_vendor) = (out.len(), self.id.vendor != 0);
+        let start = out.len();
+        let has_vendor = self.id.vendor != 0;
         let header = [
             self.id.code,
             if has_vendor {

@@ -97,7 +97,8 @@ fn local(name: &str) -> &str {
 impl Element {
     /// Gives a nameless element that holds the root.
     fn parse(text: &str) -> Option<Self> {
-        let (mut reader, mut open) = (Reader::from_str(text), vec![Self::default()]);
+        let mut reader = Reader::from_str(text);
+        let mut open = vec![Self::default()];
         reader.config_mut().expand_empty_elements = true;
         loop {
             match reader.read_event().ok()? {
@@ -135,10 +136,13 @@ impl Element {
     }
 
     fn put(&mut self, steps: &[XmlStep], attribute: Option<&str>, edit: &Edit) {
-        let (value, is_removal) = (edit.value().unwrap_or("1"), matches!(edit, Edit::Remove));
+        let value = edit.value().unwrap_or("1");
+        let is_removal = matches!(edit, Edit::Remove);
         let Some((step, rest)) = steps.split_first() else {
             let Some(name) = attribute else {
-                return (self.text, self.children) = (value.into(), Vec::new());
+                self.text = value.into();
+                self.children.clear();
+                return;
             };
             self.attributes.retain(|(own, _)| local(own) != name);
             let written = (name.into(), escape(value).into());

@@ -7,10 +7,12 @@ use crate::flow::integer;
 use crate::protocol::BearerField;
 use crate::protocol::codes::{CREATE_BEARER, DELETE_BEARER};
 use crate::protocol::gtp::{BEARER_CONTEXT, BEARER_QOS, BEARER_TFT, CAUSE, TUNNEL_END};
-use crate::synth::script::GTP_ECHO;
 
+/// Table 6.1-1.
+pub const ECHO: u8 = 1;
 const RECOVERY: u8 = 3;
 const BEARER_ID: u8 = 73;
+const UNASSIGNED_BEARER: u8 = 0;
 const DEFAULT_BEARER: u8 = 5;
 pub const VOICE_BEARER: u8 = 6;
 /// Where the tunnel of every bearer ends.
@@ -19,6 +21,15 @@ pub const USER_PLANE: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 255);
 const AT_SGW: u8 = 0x81;
 const ACCEPTED: u8 = 16;
 const UDP: u8 = 17;
+// The components of a packet filter (3GPP TS 24.008 clause 10.5.6.12).
+const REMOTE_ADDRESS: u8 = 0x10;
+const LOCAL_ADDRESS: u8 = 0x11;
+const PROTOCOL: u8 = 0x30;
+const LOCAL_PORT: u8 = 0x40;
+const REMOTE_PORT: u8 = 0x50;
+// What a template does with its one filter.
+const CREATE_FILTER: u8 = 0x21;
+const REPLACE_FILTER: u8 = 0x81;
 
 #[derive(Clone)]
 pub struct Draft {
@@ -51,10 +62,8 @@ impl Draft {
         media: [SocketAddrV4; 2],
         priority: u8,
     ) -> Self {
-        let (cause, qos) = (
-            (!is_request).then_some(ACCEPTED),
-            (is_request && procedure != DELETE_BEARER).then_some([priority, 1]),
-        );
+        let cause = (!is_request).then_some(ACCEPTED);
+        let qos = (is_request && procedure != DELETE_BEARER).then_some([priority, 1]);
         Self {
             procedure,
             is_request,
@@ -88,28 +97,37 @@ impl Draft {
     fn template(&self) -> Vec<u8> {
         let [local, remote] = self.media;
         let components = [
-            &[0x10][..],
+            &[REMOTE_ADDRESS][..],
             &remote.ip().octets(),
             &[0xff; 4],
-            &[0x11],
+            &[LOCAL_ADDRESS],
             &local.ip().octets(),
             &[0xff; 4],
-            &[0x30, UDP, 0x40],
+            &[PROTOCOL, UDP, LOCAL_PORT],
             &local.port().to_be_bytes(),
-            &[0x50],
+            &[REMOTE_PORT],
             &remote.port().to_be_bytes(),
         ]
         .concat();
         let operation = if self.procedure == CREATE_BEARER {
-            0x21
+            CREATE_FILTER
         } else {
-            0x81
+            REPLACE_FILTER
         };
         [
             &[operation, 0x31, 1, components.len() as u8][..],
             &components,
         ]
         .concat()
+    }
+
+    fn tunnel_end(&self) -> Vec<u8> {
+        let value = [
+            &[AT_SGW][..],
+            &self.tunnel.to_be_bytes(),
+            &USER_PLANE.octets(),
+        ];
+        element(TUNNEL_END, 0, &value.concat())
     }
 
     fn elements(&self) -> Vec<u8> {
@@ -124,50 +142,26 @@ impl Draft {
                 &[&[priority << 2, class][..], &[0, 0, 0, 0, 64].repeat(4)].concat(),
             )
         });
-        let (front, bearer, inside) = match (self.procedure, self.is_request) {
-            (_, false) => (cause.clone(), VOICE_BEARER, cause),
-            (DELETE_BEARER, _) => (
-                [element(BEARER_ID, 1, &[VOICE_BEARER]), cause].concat(),
-                VOICE_BEARER,
-                Vec::new(),
-            ),
+        let id = |instance, bearer| element(BEARER_ID, instance, &[bearer]);
+        let template = || element(BEARER_TFT, 0, &self.template());
+        // What stands before the bearer context, and what is in it.
+        let (front, context) = match (self.procedure, self.is_request) {
+            (_, false) => (cause.clone(), [id(0, VOICE_BEARER), cause].concat()),
+            (DELETE_BEARER, _) => ([id(1, VOICE_BEARER), cause].concat(), id(0, VOICE_BEARER)),
             (CREATE_BEARER, _) => (
-                [element(BEARER_ID, 0, &[DEFAULT_BEARER]), cause].concat(),
-                0,
-                [
-                    element(BEARER_TFT, 0, &self.template()),
-                    element(
-                        TUNNEL_END,
-                        0,
-                        &[
-                            &[AT_SGW][..],
-                            &self.tunnel.to_be_bytes(),
-                            &USER_PLANE.octets(),
-                        ]
-                        .concat(),
-                    ),
-                ]
-                .concat(),
+                [id(0, DEFAULT_BEARER), cause].concat(),
+                [id(0, UNASSIGNED_BEARER), template(), self.tunnel_end()].concat(),
             ),
-            _ => (
-                cause,
-                VOICE_BEARER,
-                element(BEARER_TFT, 0, &self.template()),
-            ),
+            _ => (cause, [id(0, VOICE_BEARER), template()].concat()),
         };
-        let context = [
-            element(BEARER_ID, 0, &[bearer]),
-            inside,
-            qos.unwrap_or_default(),
-        ]
-        .concat();
+        let context = [context, qos.unwrap_or_default()].concat();
         [front, element(BEARER_CONTEXT, 0, &context)].concat()
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let sequence = (self.sequence << 8).to_be_bytes();
         let (flags, rest) = match self.procedure {
-            GTP_ECHO => (0x40, [&sequence[..], &element(RECOVERY, 0, &[1])].concat()),
+            ECHO => (0x40, [&sequence[..], &element(RECOVERY, 0, &[1])].concat()),
             _ => (
                 0x48,
                 [&self.tunnel.to_be_bytes()[..], &sequence, &self.elements()].concat(),

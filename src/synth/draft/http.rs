@@ -1,13 +1,12 @@
 //! An HTTP message: in version 2 for the 5G core, which has no other, and otherwise in version 1.1.
 
-use super::Edit;
 use super::parts::Parts;
+use super::{Edit, multipart};
 use crate::capture::Http2Frame;
 use crate::protocol::{Field, Name, dictionary};
 
 /// RFC 9113 clause 4.2.
 const MAX_FRAME: usize = 1 << 14;
-const BOUNDARY: &str = "part";
 
 #[derive(Clone)]
 pub struct Draft {
@@ -25,7 +24,8 @@ pub fn is_version2(name: Name) -> bool {
 
 /// A message is drafted on stream 1, since its stream depends on what else the connection carries by then.
 pub fn on_stream(message: &[u8], stream: u32) -> Vec<u8> {
-    let (mut bytes, mut start) = (message.to_vec(), 0);
+    let mut bytes = message.to_vec();
+    let mut start = 0;
     while let Some(frame) = Http2Frame::at(&bytes[start..]) {
         bytes[start + 5..start + Http2Frame::HEADER].copy_from_slice(&stream.to_be_bytes());
         start += Http2Frame::HEADER + frame.length;
@@ -81,26 +81,10 @@ impl Draft {
         Some(())
     }
 
-    fn content(&self) -> (Option<String>, String) {
-        match &self.body.0[..] {
-            [] => (None, String::new()),
-            [(media_type, text)] => (Some(media_type.clone()), text.clone()),
-            parts => {
-                let part = |(media_type, text): &(String, String)| {
-                    format!("--{BOUNDARY}\r\nContent-Type: {media_type}\r\n\r\n{text}\r\n")
-                };
-                let text: String = parts.iter().map(part).collect();
-                (
-                    Some(format!("multipart/related;boundary={BOUNDARY}")),
-                    format!("{text}--{BOUNDARY}--\r\n"),
-                )
-            }
-        }
-    }
-
     pub(super) fn encode(&self) -> Vec<u8> {
-        let (media_type, body) = self.content();
-        let (status, length) = (self.name.status(), body.len().to_string());
+        let (media_type, body) = multipart::encode("related", &Vec::from_iter(self.body.iter()));
+        let status = self.name.status();
+        let length = body.len().to_string();
         let computed = [
             (
                 "Host",
@@ -150,16 +134,16 @@ impl Draft {
             None => format!("{method} {} HTTP/1.1\r\n", self.target),
         };
         headers.for_each(|(name, value)| text.extend([name, ": ", value, "\r\n"]));
-        format!("{text}\r\n{body}").into_bytes()
+        [text.as_bytes(), b"\r\n", &body].concat()
     }
 }
 
-fn version2<'a>(headers: impl Iterator<Item = (&'a str, &'a str)>, body: &str) -> Vec<u8> {
+fn version2<'a>(headers: impl Iterator<Item = (&'a str, &'a str)>, body: &[u8]) -> Vec<u8> {
     let field = |(name, value): (&str, &str)| {
         [vec![0], literal(&name.to_ascii_lowercase()), literal(value)].concat()
     };
     let block: Vec<_> = headers.flat_map(field).collect();
-    let mut pieces = body.as_bytes().chunks(MAX_FRAME);
+    let mut pieces = body.chunks(MAX_FRAME);
     let end = |left: usize| if left == 0 { Http2Frame::END_STREAM } else { 0 };
     let mut bytes = frame(
         Http2Frame::HEADERS,

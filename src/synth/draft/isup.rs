@@ -40,7 +40,7 @@ fn usual(code: u8) -> Option<Vec<u8>> {
     listed.map(|(_, value)| value.to_vec())
 }
 
-/// Clause 3.9.
+/// Whether the number of digits is odd, and the digits two to an octet (clause 3.9).
 fn signals(digits: &str) -> Option<(bool, Vec<u8>)> {
     let digits: Vec<_> = digits
         .chars()
@@ -172,7 +172,8 @@ impl Draft {
     }
 
     pub(super) fn in_m3ua(&self, circuit: &Circuit) -> Vec<u8> {
-        let (message, [origin, destination]) = (self.encode(), circuit.point_codes);
+        let message = self.encode();
+        let [origin, destination] = circuit.point_codes;
         let length = 18 + message.len() as u32;
         let total = 8 + length.next_multiple_of(4);
         let header = [

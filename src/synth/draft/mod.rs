@@ -5,6 +5,7 @@ mod document;
 pub mod gtp;
 pub mod http;
 pub mod isup;
+mod multipart;
 pub mod parts;
 pub mod s1ap;
 pub mod sdp;

@@ -2,6 +2,7 @@
 
 use super::Edit;
 use super::document::{BLANK_XML, edit_json, edit_xml};
+use super::multipart::Part;
 use crate::protocol::{Field, XmlPath};
 
 pub const PIDF: &str = "application/pidf+xml";
@@ -41,6 +42,12 @@ impl Parts {
 
     pub fn attach(&mut self, media_type: &str, text: &str) {
         self.0.push((media_type.into(), text.into()));
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = Part<'_>> {
+        self.0
+            .iter()
+            .map(|(media_type, text)| Part::new(media_type, text.as_bytes()))
     }
 
     pub(super) fn edit(&mut self, field: &Field, edit: &Edit) -> Option<()> {
@@ -86,7 +93,8 @@ impl Parts {
 
     /// The part in which the path starts, or else one in which it could. That is added if there is none.
     fn document_for(&mut self, path: &XmlPath) -> usize {
-        let (first, parts) = (&path.steps[0], &self.0);
+        let first = &path.steps[0];
+        let parts = &self.0;
         let name = first.name.as_deref().unwrap_or("*");
         let start = XmlPath::parse(&format!("{}{name}", if first.is_deep { "" } else { "/" }));
         let has_start = |text: &String| {

@@ -76,7 +76,8 @@ impl Writer {
 
     fn cause(self, cause: u32) -> Self {
         let (group, value) = (cause / CAUSE_GROUP, cause % CAUSE_GROUP);
-        let (writer, count) = (self.bits(4, group), CAUSES[group as usize]);
+        let writer = self.bits(4, group);
+        let count = CAUSES[group as usize];
         match value.checked_sub(count) {
             Some(later) => writer.bits(1, 1).bits(7, later),
             None => writer.bits(1 + cause_bits(count), value),

@@ -28,6 +28,17 @@ fn starts(line: &str, start: &str) -> bool {
         .is_some_and(|rest| rest.is_empty() || rest.starts_with(['=', ':', ' ']))
 }
 
+/// What stands between the start of a line and its value: `m=audio`, `a=ptime:20`, `a=curr:qos local`.
+fn separator_after(start: &str) -> char {
+    if !start.contains('=') {
+        '='
+    } else if start.starts_with(['a', 'b']) && !start.contains(':') {
+        ':'
+    } else {
+        ' '
+    }
+}
+
 impl Sdp {
     /// A later offer keeps the streams of what its sender said before.
     pub fn offer(earlier: Option<&Self>, media: SocketAddrV4, reserved: Option<Reserved>) -> Self {
@@ -56,13 +67,16 @@ impl Sdp {
         answer
     }
 
+    /// The model, with this sender's address, ports, directions and preconditions.
     fn like(
         model: &str,
         media: SocketAddrV4,
         reserved: Option<Reserved>,
         direction: fn(&str) -> &str,
     ) -> Self {
-        let (mut text, ip, mut streams) = (String::with_capacity(model.len() + 200), media.ip(), 0);
+        let mut text = String::with_capacity(model.len() + 200);
+        let ip = media.ip();
+        let mut streams = 0;
         for line in model.lines() {
             // Writing to a string cannot fail.
             let _ = match line.as_bytes() {
@@ -72,16 +86,13 @@ impl Sdp {
                     let mut words = line.splitn(3, ' ');
                     let [kind, port, rest] = [(); 3].map(|()| words.next().unwrap_or_default());
                     let is_refused = port == "0" && model != SPEECH;
+                    let port = if is_refused {
+                        0
+                    } else {
+                        stream_port(media.port(), streams)
+                    };
                     streams += 1;
-                    write!(
-                        text,
-                        "{kind} {} {rest}",
-                        if is_refused {
-                            0
-                        } else {
-                            stream_port(media.port(), streams - 1)
-                        }
-                    )
+                    write!(text, "{kind} {port} {rest}")
                 }
                 _ if STATUS_LINES.iter().any(|start| line.starts_with(start)) => continue,
                 _ if DIRECTIONS.contains(&line) => text.write_str(direction(line)),
@@ -135,11 +146,7 @@ impl Sdp {
     pub(super) fn edited(&self, start: &str, edit: &Edit, media: SocketAddrV4) -> Option<Self> {
         let mut lines: Vec<_> = self.0.lines().map(str::to_owned).collect();
         let found = lines.iter().position(|line| starts(line, start));
-        let separator = match () {
-            () if !start.contains('=') => '=',
-            () if start.starts_with(['a', 'b']) && !start.contains(':') => ':',
-            () => ' ',
-        };
+        let separator = separator_after(start);
         let written = match edit.value() {
             None if separator == ':' => start.to_owned(),
             value => format!("{start}{separator}{}", value.unwrap_or("1")),

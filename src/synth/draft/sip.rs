@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::net::SocketAddrV4;
 
+use super::multipart::{self, Part};
 use super::parts::{LOCATION, PIDF, Parts};
 use super::sdp::Sdp;
 use super::{Edit, isup};
 use crate::protocol::sip::{is_named, parameter};
 use crate::protocol::{Field, Method, Name};
 
-const BOUNDARY: &str = "part";
 const SDP: &str = "application/sdp";
 const ISUP: &str = "application/isup";
 pub const CELL: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010100010000001";
@@ -291,49 +291,20 @@ impl Draft {
 }
 
 impl Body {
-    fn encode(&self, location_id: Option<&str>) -> (Option<Cow<'_, str>>, Vec<u8>) {
-        let mut parts: Vec<(&str, Vec<u8>)> = self
+    fn encode(&self, location_id: Option<&str>) -> (Option<String>, Vec<u8>) {
+        let sdp = self
             .sdp
-            .iter()
-            .map(|sdp| (SDP, sdp.0.as_bytes().to_vec()))
-            .collect();
-        parts.extend(
-            self.isup
-                .iter()
-                .map(|isup| ("application/isup;version=itu-t92+", isup.encode())),
-        );
-        parts.extend(
-            self.others
-                .0
-                .iter()
-                .map(|(media_type, text)| (media_type.as_str(), text.as_bytes().to_vec())),
-        );
-        if parts.len() < 2 {
-            return parts
-                .pop()
-                .map_or((None, Vec::new()), |(media_type, bytes)| {
-                    (Some(media_type.into()), bytes)
-                });
-        }
-        let mut body = Vec::new();
-        for (media_type, bytes) in parts {
-            let id = location_id.filter(|_| media_type.eq_ignore_ascii_case(PIDF));
-            let id = id
-                .map(|id| format!("Content-ID: {id}\r\n"))
-                .unwrap_or_default();
-            body.extend(
-                [
-                    format!("--{BOUNDARY}\r\nContent-Type: {media_type}\r\n{id}\r\n").as_bytes(),
-                    &bytes,
-                    b"\r\n",
-                ]
-                .concat(),
-            );
-        }
-        body.extend(format!("--{BOUNDARY}--\r\n").bytes());
-        (
-            Some(format!("multipart/mixed;boundary={BOUNDARY}").into()),
-            body,
-        )
+            .as_ref()
+            .map(|sdp| Part::new(SDP, sdp.0.as_bytes()));
+        let isup = self.isup.as_ref().map(isup::Draft::encode);
+        let isup = isup
+            .as_ref()
+            .map(|bytes| Part::new("application/isup;version=itu-t92+", bytes));
+        let others = self.others.iter().map(|part| Part {
+            content_id: location_id.filter(|_| part.media_type.eq_ignore_ascii_case(PIDF)),
+            ..part
+        });
+        let parts: Vec<_> = sdp.into_iter().chain(isup).chain(others).collect();
+        multipart::encode("mixed", &parts)
     }
 }

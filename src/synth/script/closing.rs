@@ -1,8 +1,10 @@
 //! Ends a call as its nodes would: answers what the flow leaves open, and releases what it leaves up.
 
-use super::{Kind, Line, Source, Writer};
+use super::{Kind, Line, Session, Source, Writer, diameter_request};
 use crate::flow::{Role, Step};
-use crate::protocol::codes::{AA, ANM, GX, IAM, RE_AUTH, REL, RLC, SESSION_TERMINATION};
+use crate::protocol::codes::{
+    AA, GX, IAM, RE_AUTH, REL, REQUEST_TERMINATED, RLC, SESSION_TERMINATION,
+};
 use crate::protocol::{Method, Name};
 
 impl Writer<'_> {
@@ -17,9 +19,8 @@ impl Writer<'_> {
         self.end_sessions();
         self.end_policies();
         let lines = &self.script.lines;
-        let is_answered = |line: &Line| line.name.accepts_invite() || line.name == Name::Isup(ANM);
         let drawn_release = || {
-            let answer = lines.iter().rposition(is_answered)?;
+            let answer = lines.iter().rposition(Line::answers_call)?;
             (answer..teardown).find(|&line| lines[line].name.releases_call())
         };
         let is_released_here = lines[teardown..]
@@ -31,7 +32,8 @@ impl Writer<'_> {
     /// Latest first, so that an answer travels back through the proxies.
     fn answer_the_rest(&mut self) {
         for request in (0..self.script.lines.len()).rev() {
-            let (script, line) = (&self.script, &self.script.lines[request]);
+            let script = &self.script;
+            let line = &script.lines[request];
             if !line.name.expects_answer()
                 || line.source == Source::Implied
                 || script.final_answer(request).is_some()
@@ -61,22 +63,20 @@ impl Writer<'_> {
                 ));
                 self.answer(cancel, 200, Source::Undrawn);
             }
-            self.answer(
-                request,
-                if is_given_up {
-                    487
-                } else {
-                    passed_back.unwrap_or(200)
-                },
-                Source::Undrawn,
-            );
+            let status = if is_given_up {
+                REQUEST_TERMINATED
+            } else {
+                passed_back.unwrap_or(200)
+            };
+            self.answer(request, status, Source::Undrawn);
         }
     }
 
     /// An accepted subscription is owed a NOTIFY (RFC 6665 clause 4.2.1.2, RFC 3515 clause 2.4.4).
     fn notify_the_rest(&mut self) {
         for response in 0..self.script.lines.len() {
-            let (script, line) = (&self.script, &self.script.lines[response]);
+            let script = &self.script;
+            let line = &script.lines[response];
             let Some(request) = line
                 .answers
                 .filter(|&request| script.lines[request].subscribes())
@@ -106,7 +106,8 @@ impl Writer<'_> {
 
     fn acknowledge_the_rest(&mut self) {
         for response in 0..self.script.lines.len() {
-            let (script, line) = (&self.script, &self.script.lines[response]);
+            let script = &self.script;
+            let line = &script.lines[response];
             let has_come_home = || {
                 line.answers
                     .is_some_and(|invite| script.sip(invite).kind == Kind::Own)
@@ -200,29 +201,29 @@ impl Writer<'_> {
 
     /// Ends each Rx session, and has its PCRF remove the rule that it installed.
     fn end_sessions(&mut self) {
-        let request = |command| Name::Diameter {
-            command,
-            request: true,
-        };
         for session in 0..self.script.sessions.len() {
-            let (script, first) = (&self.script, self.script.sessions[session].first);
+            let script = &self.script;
+            let Session { first, served, .. } = script.sessions[session];
             let is_refused = script
                 .final_answer(first)
                 .and_then(|answer| self.step(answer))
                 .is_some_and(Step::expects_failure);
-            if script.lines[first].name != request(AA) || script.is_ended(session) || is_refused {
+            if script.lines[first].name != diameter_request(AA)
+                || script.is_ended(session)
+                || is_refused
+            {
                 continue;
             }
-            let (route, served) = (script.relay_route(first), script.sessions[session].served);
+            let route = script.relay_route(first);
             let install = script.latest(|line| {
                 let on = line.session().map(|own| &script.sessions[own]);
-                (line.name, Some(&line.from)) == (request(RE_AUTH), route.last())
+                (line.name, Some(&line.from)) == (diameter_request(RE_AUTH), route.last())
                     && on.is_some_and(|on| {
                         on.application == GX && on.served.is_none_or(|own| Some(own) == served)
                     })
                     && line.visit().is_some()
             });
-            self.end_session(request(SESSION_TERMINATION), first, install);
+            self.end_session(diameter_request(SESSION_TERMINATION), first, install);
         }
     }
 

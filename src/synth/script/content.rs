@@ -2,6 +2,7 @@
 
 use super::Writer;
 use crate::flow::Check;
+use crate::protocol::codes::RINGING;
 use crate::protocol::{Field, Method, Name};
 
 /// When the caller's resources are reserved (RFC 3312).
@@ -45,6 +46,11 @@ impl Writer<'_> {
                 lines[origin].passed_to.push(order.visits[visit].step);
             }
         }
+        self.script.preconditions = self.preconditions();
+    }
+
+    fn preconditions(&self) -> Preconditions {
+        let order = self.order;
         let mut checks = order
             .named()
             .flat_map(|(visit, _)| &order.step(visit).checks);
@@ -53,15 +59,15 @@ impl Writer<'_> {
         let before_alerting = |method| {
             let names = order.named().map(|(_, name)| name);
             names
-                .take_while(|name| !name.accepts_invite() && name.status() != Some(180))
+                .take_while(|name| !name.accepts_invite() && name.status() != Some(RINGING))
                 .any(|name| name == Name::SipRequest(method))
         };
-        self.script.preconditions = match () {
-            () if before_alerting(Method::Prack) && before_alerting(Method::Update) => {
-                Preconditions::MetByUpdate
-            }
-            () if are_checked => Preconditions::MetAtOnce,
-            () => Preconditions::Unused,
-        };
+        if before_alerting(Method::Prack) && before_alerting(Method::Update) {
+            Preconditions::MetByUpdate
+        } else if are_checked {
+            Preconditions::MetAtOnce
+        } else {
+            Preconditions::Unused
+        }
     }
 }

@@ -74,7 +74,8 @@ impl Writer<'_> {
             return self.open(line, method);
         }
         let is_passing = |&upstream: &usize| {
-            let (sip, leg) = (script.sip(upstream), &script.legs[script.sip(upstream).leg]);
+            let sip = script.sip(upstream);
+            let leg = &script.legs[sip.leg];
             let target = if sip.backward {
                 leg.caller
             } else {
@@ -128,8 +129,10 @@ impl Writer<'_> {
             .or_else(undrawn)
     }
 
+    /// Places a request that is outside any dialog.
     pub(super) fn open(&mut self, line: &mut Line, method: Method) -> SipLine {
-        let (script, pending) = (&self.script, self.pending(line));
+        let script = &self.script;
+        let pending = self.pending(line);
         let follows = script
             .latest(|earlier| {
                 earlier.to == line.from
@@ -182,14 +185,9 @@ impl Writer<'_> {
         *sequence
     }
 
+    /// Places a request that its sender makes inside a dialog.
     fn within(&mut self, line: &mut Line, method: Method, acknowledged: Option<usize>) -> SipLine {
-        // A line that closes the call names its leg through the response that it needs.
-        let known = acknowledged.or(line
-            .needs
-            .first()
-            .copied()
-            .filter(|_| line.source == Source::Undrawn));
-        let leg = match known {
+        let leg = match acknowledged.or(line.sent_within()) {
             Some(response) => self.script.sip(response).leg,
             None => self.leg_within(line, method),
         };
@@ -260,6 +258,7 @@ impl Writer<'_> {
         let mut tag = request;
         if asked.opens && !line.name.is_trying() {
             if line.name.is_failure() {
+                // The request has now got no further than the hop before the one that refused it.
                 furthest = script
                     .upstream(request)
                     .nth(1)
@@ -288,7 +287,8 @@ impl Writer<'_> {
 
     /// Adds the 100 Trying of an INVITE or the ACK of a failure, unless the flow draws it.
     pub(super) fn react(&mut self, index: usize) {
-        let (line, order) = (&self.script.lines[index], self.order);
+        let line = &self.script.lines[index];
+        let order = self.order;
         let is_drawn = |wanted: fn(Name) -> bool| {
             order.named().any(|(visit, name)| {
                 let links = order.links[visit];

@@ -126,6 +126,7 @@ impl<'a> Writer<'a> {
             })
     }
 
+    /// Whether a request is outside any dialog. A check on the To tag settles that.
     pub(super) fn opens(&self, line: &Line, method: Method) -> bool {
         let script = &self.script;
         let conditions = || {
@@ -207,8 +208,10 @@ impl<'a> Writer<'a> {
     pub(super) fn leg_within(&mut self, line: &Line, method: Method) -> usize {
         let script = &self.script;
         let came_on = line.copies.map(|upstream| script.sip(upstream).leg);
+        // An earlier entry outweighs all those after it.
         let fitness = |&leg: &usize| {
-            let (own, route) = (&script.legs[leg], script.route(leg));
+            let own = &script.legs[leg];
+            let route = script.route(leg);
             (
                 route.contains(&line.from),
                 route.contains(&line.to),

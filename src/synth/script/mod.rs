@@ -7,9 +7,12 @@ mod legs;
 mod policy;
 mod sessions;
 
+use std::collections::BTreeSet;
+
+use super::draft::gtp;
 use super::network::Network;
 use crate::flow::{Order, Role};
-use crate::protocol::codes::{CREATE_BEARER, DEVICE_WATCHDOG, ERAB_SETUP};
+use crate::protocol::codes::{ANM, CREATE_BEARER, DEVICE_WATCHDOG, ERAB_SETUP};
 use crate::protocol::http::Verb;
 use crate::protocol::{Method, Name, Protocol, StatusPattern};
 pub use content::Preconditions;
@@ -21,8 +24,6 @@ pub use sessions::Session;
 /// ITU-T Q.763 table 4.
 const UNBLOCKING: u8 = 20;
 const UNBLOCKING_ACKNOWLEDGEMENT: u8 = 22;
-/// 3GPP TS 29.274 table 6.1-1.
-pub const GTP_ECHO: u8 = 1;
 /// 3GPP TS 36.413 clause 9.3.6.
 const MME_CONFIGURATION_UPDATE: u8 = 30;
 
@@ -76,6 +77,22 @@ pub enum Detail {
     Bearer,
 }
 
+/// The way between two nodes in one protocol, whichever of them sends.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Hop {
+    pub protocol: Protocol,
+    ends: [Role; 2],
+}
+
+impl Hop {
+    pub fn new(protocol: Protocol, one: Role, other: Role) -> Self {
+        Self {
+            protocol,
+            ends: [one.min(other), one.max(other)],
+        }
+    }
+}
+
 struct Writer<'a> {
     order: &'a Order<'a>,
     network: &'a Network,
@@ -87,7 +104,7 @@ struct Writer<'a> {
 impl Script {
     pub fn new(order: &Order, network: &Network) -> Self {
         let mut writer = Writer::new(order, network);
-        writer.attach();
+        writer.open_gx_session();
         for (visit, name) in order.named() {
             let (from, to) = order.hop(visit);
             if name
@@ -98,12 +115,12 @@ impl Script {
             {
                 writer.create_bearer(from);
             }
-            let (links, script) = (order.links[visit], &writer.script);
+            let links = order.links[visit];
             // A step that every call has cannot depend on one that some calls leave out.
             let is_needed = |&cause: &usize| {
                 order.step(cause).unconditional || !order.step(visit).unconditional
             };
-            let line_of = |visit| script.line_of(visit);
+            let line_of = |visit| writer.script.line_of(visit);
             writer.add(Line {
                 answers: links.answers.map(line_of),
                 copies: links.relays.map(line_of),
@@ -122,28 +139,19 @@ impl Script {
         network: &Network,
         absent: impl Iterator<Item = &'a Line>,
     ) -> Self {
-        let mut hops: Vec<_> = absent
-            .map(|line| {
-                (
-                    line.name.protocol(),
-                    line.from.min(line.to),
-                    line.from.max(line.to),
-                )
-            })
-            .collect();
-        hops.sort_unstable();
-        hops.dedup();
+        let hops: BTreeSet<_> = absent.map(Line::hop).collect();
         let mut writer = Writer::new(order, network);
-        for (protocol, from, to) in hops {
+        for Hop {
+            protocol,
+            ends: [from, to],
+        } in hops
+        {
             let request = match protocol {
                 Protocol::Sip => Name::SipRequest(Method::Options),
-                Protocol::Diameter => Name::Diameter {
-                    command: DEVICE_WATCHDOG,
-                    request: true,
-                },
+                Protocol::Diameter => diameter_request(DEVICE_WATCHDOG),
                 Protocol::Isup => Name::Isup(UNBLOCKING),
                 Protocol::Gtp => Name::Gtp {
-                    procedure: GTP_ECHO,
+                    procedure: gtp::ECHO,
                     request: true,
                 },
                 Protocol::Http => Name::HttpRequest(Verb::Options.into()),
@@ -184,6 +192,13 @@ impl Script {
     }
 }
 
+pub fn diameter_request(command: u32) -> Name {
+    Name::Diameter {
+        command,
+        request: true,
+    }
+}
+
 /// Of the statuses that `18x` or `3xx` stands for, the most usual.
 fn concrete(name: Name) -> Name {
     match name {
@@ -210,14 +225,15 @@ fn concrete(name: Name) -> Name {
 }
 
 impl Line {
+    /// An earlier line that is known to be in the same session.
     fn shares_session_with(&self) -> Option<usize> {
-        // A line that closes the call names its session through the first line that it needs.
-        let named = self
-            .needs
-            .first()
-            .copied()
-            .filter(|_| self.source == Source::Undrawn);
-        self.answers.or(self.copies).or(named)
+        self.answers.or(self.copies).or(self.sent_within())
+    }
+
+    /// A line that closes the call names its dialog or session through the first line that it needs.
+    fn sent_within(&self) -> Option<usize> {
+        let first = self.needs.first().copied();
+        first.filter(|_| self.source == Source::Undrawn)
     }
 
     /// What is particular to its protocol is filled in when it is added.
@@ -258,6 +274,15 @@ impl Line {
         } else {
             None
         }
+    }
+
+    pub fn hop(&self) -> Hop {
+        Hop::new(self.name.protocol(), self.from, self.to)
+    }
+
+    /// It says that the callee has picked up.
+    pub fn answers_call(&self) -> bool {
+        self.name.accepts_invite() || self.name == Name::Isup(ANM)
     }
 
     /// It asks for a NOTIFY.

@@ -73,7 +73,8 @@ impl Writer<'_> {
     /// Deletes each N5 session, and has its PCF remove the rule that it installed.
     pub(super) fn end_policies(&mut self) {
         for first in 0..self.script.lines.len() {
-            let (script, line) = (&self.script, &self.script.lines[first]);
+            let script = &self.script;
+            let line = &script.lines[first];
             let Some(resource) = line.resource().filter(|own| {
                 own.first == first && line.name == request(Service::AppSessionCreate)
             }) else {

@@ -1,6 +1,6 @@
 //! Puts each Diameter message in a session, and each ISUP message on a circuit.
 
-use super::{Detail, Line, Script, Source, Writer};
+use super::{Detail, Line, Script, Source, Writer, diameter_request};
 use crate::flow::Role;
 use crate::protocol::codes::{
     AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, IAM, RE_AUTH, RX, SESSION_TERMINATION,
@@ -80,10 +80,7 @@ impl Script {
     }
 
     pub(super) fn is_ended(&self, session: usize) -> bool {
-        let ending = Name::Diameter {
-            command: SESSION_TERMINATION,
-            request: true,
-        };
+        let ending = diameter_request(SESSION_TERMINATION);
         self.lines
             .iter()
             .any(|line| line.name == ending && line.session() == Some(session))
@@ -92,20 +89,16 @@ impl Script {
 
 impl Writer<'_> {
     /// A flow that starts with a Gx RAR takes the session for granted, though only its CCR says whose it is.
-    pub(super) fn attach(&mut self) {
-        let request = |command| Name::Diameter {
-            command,
-            request: true,
-        };
+    pub(super) fn open_gx_session(&mut self) {
         if let Some((visit, _)) = self
             .order
             .named()
             .next()
-            .filter(|(_, name)| *name == request(RE_AUTH))
+            .filter(|(_, name)| *name == diameter_request(RE_AUTH))
         {
             let (server, gateway) = self.order.hop(visit);
             let asked = self.add(Line::new(
-                request(CREDIT_CONTROL),
+                diameter_request(CREDIT_CONTROL),
                 gateway,
                 server,
                 Source::Undrawn,
@@ -165,7 +158,8 @@ impl Writer<'_> {
 
     /// A P-CSCF asks for the phone that it has just heard from, or else for the one that it speaks to next.
     pub(super) fn served_phone(&self, line: &Line) -> Option<Role> {
-        let (order, visit) = (self.order, line.visit()?);
+        let order = self.order;
+        let visit = line.visit()?;
         let hop = |other: usize| {
             order
                 .name(other)

@@ -13,10 +13,15 @@ enum Part<'a> {
     Repeat(&'a Sdp),
 }
 
+fn is_reliable(response: &Line, sip: &SipLine) -> bool {
+    sip.rseq.is_some() || response.name.is_final_answer()
+}
+
 impl Call<'_> {
     /// For a message of the sender's own, which may already have the description that a B2BUA passes on.
     pub(super) fn describe_media(&mut self, draft: &mut Draft, line: &Line, sip: &SipLine) {
-        let (part, is_passed_on) = (self.part(line, sip), draft.body.sdp.is_some());
+        let part = self.part(line, sip);
+        let is_passed_on = draft.body.sdp.is_some();
         let earlier = self.latest_sdp(|other, own| {
             other.from == line.from && own.leg == sip.leg && own.kind == Kind::Own
         });
@@ -27,7 +32,9 @@ impl Call<'_> {
             (Some(Part::Offer), None) => Sdp::offer(earlier, draft.media, self.reserved(sip)),
             (None, None) => return,
         };
-        earlier.inspect(|earlier| sdp.succeed(earlier));
+        if let Some(earlier) = earlier {
+            sdp.succeed(earlier);
+        }
         draft.body.sdp = Some(sdp);
         if sip.opens && !is_passed_on {
             self.media[usize::from(line.answers.is_some())] = draft.media;
@@ -36,7 +43,8 @@ impl Call<'_> {
 
     fn reserved(&self, sip: &SipLine) -> Option<Reserved> {
         let is_first = sip.opens
-            && !self.script.lines[..self.drafts.len()]
+            && !self
+                .earlier_lines()
                 .iter()
                 .any(|line| line.name.accepts_invite());
         match self.script.preconditions {
@@ -49,10 +57,7 @@ impl Call<'_> {
     }
 
     fn latest_sdp(&self, test: impl Fn(&Line, &SipLine) -> bool) -> Option<&Sdp> {
-        let earlier = self.script.lines[..self.drafts.len()]
-            .iter()
-            .enumerate()
-            .rev();
+        let earlier = self.earlier_lines().iter().enumerate().rev();
         let mut fitting = earlier.filter(|(_, line)| line.sip().is_some_and(|sip| test(line, sip)));
         fitting.find_map(|(index, _)| self.sent(index).body.sdp.as_ref())
     }
@@ -69,26 +74,33 @@ impl Call<'_> {
     }
 
     fn part(&self, line: &Line, sip: &SipLine) -> Option<Part<'_>> {
-        let is_sure =
-            |line: &Line, sip: &SipLine| sip.rseq.is_some() || line.name.is_final_answer();
-        let Some(request) = line.answers else {
-            return match line.name {
-                Name::INVITE => Some(Part::Offer),
-                // No offer may be made while the first awaits its answer.
-                Name::SipRequest(Method::Update) => {
-                    let answer = self.latest_sdp(|other, own| {
-                        own.leg == sip.leg && other.name.answers_invite() && is_sure(other, own)
-                    });
-                    (answer.is_some() || self.script.lines[sip.tag].source == Source::Implied)
-                        .then_some(Part::Offer)
-                }
-                _ => self.late_offer(sip).map(Part::AnswerTo),
+        match line.answers {
+            None => self
+                .part_of_request(line, sip)
+                .or(line.shows_sdp.then_some(Part::Offer)),
+            Some(request) => self.part_of_response(line, sip, request),
+        }
+    }
+
+    fn part_of_request(&self, line: &Line, sip: &SipLine) -> Option<Part<'_>> {
+        match line.name {
+            Name::INVITE => Some(Part::Offer),
+            // No offer may be made while the first awaits its answer.
+            Name::SipRequest(Method::Update) => {
+                let answer = self.latest_sdp(|other, own| {
+                    own.leg == sip.leg && other.name.answers_invite() && is_reliable(other, own)
+                });
+                (answer.is_some() || self.script.lines[sip.tag].source == Source::Implied)
+                    .then_some(Part::Offer)
             }
-            .or(line.shows_sdp.then_some(Part::Offer));
-        };
-        let given = |sure: bool| {
+            _ => self.late_offer(sip).map(Part::AnswerTo),
+        }
+    }
+
+    fn part_of_response(&self, line: &Line, sip: &SipLine, request: usize) -> Option<Part<'_>> {
+        let given = |reliably: bool| {
             self.latest_sdp(|other, own| {
-                other.answers == line.answers && is_sure(other, own) == sure
+                other.answers == line.answers && is_reliable(other, own) == reliably
             })
         };
         let offer = self
@@ -97,7 +109,8 @@ impl Call<'_> {
             .sdp
             .as_ref()
             .filter(|_| self.late_offer(self.script.sip(request)).is_none());
-        let can_carry = is_sure(line, sip) || line.name.status() == Some(183) && offer.is_some();
+        let can_carry =
+            is_reliable(line, sip) || line.name.status() == Some(183) && offer.is_some();
         if !line.shows_sdp && (!can_carry || line.name.is_failure() || given(true).is_some()) {
             return None;
         }

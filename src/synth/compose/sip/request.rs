@@ -9,43 +9,22 @@ const CREDENTIALS: &str = "Digest username=\"caller\",realm=\"ims.example\",nonc
 pub(super) const EXPIRES: &str = "3600";
 const MAX_FORWARDS: usize = 70;
 
+/// The Request-URI, and the From and To headers.
+struct Addresses {
+    uri: String,
+    from: String,
+    to: String,
+}
+
 impl Call<'_> {
     pub(super) fn request(&self, draft: &mut Draft, line: &Line, sip: &SipLine) {
         let leg = &self.script.legs[sip.leg];
-        let (from, to) = if sip.opens {
-            let caller = format!("sip:+{}@{REALM}", self.caller);
-            let after_circuit = self.script.lines[..self.drafts.len()]
-                .last()
-                .is_some_and(|last| matches!(last.name, Name::Isup(_)));
-            draft.uri = match (leg.method, line.copies) {
-                (_, Some(source)) => self.sent(source).uri.clone(),
-                (Method::Register, _) => format!("sip:{REALM}"),
-                (Method::Invite, _) if self.is_emergency && !after_circuit => {
-                    "urn:service:sos".to_owned()
-                }
-                _ => format!("sip:+{}@{REALM}", self.callee),
-            };
-            let callee = if leg.method == Method::Register {
-                &caller
-            } else {
-                &draft.uri
-            };
-            (
-                format!("<{caller}>{}", self.tag('a', sip.leg)),
-                format!("<{callee}>"),
-            )
+        let Addresses { uri, from, to } = if sip.opens {
+            self.opening_addresses(line, sip)
         } else {
-            let opening = self.sent(sip.tag);
-            let [caller, callee] =
-                ["From", "To"].map(|name| opening.header(name).unwrap_or_default().to_owned());
-            let callee = callee + &self.tag('b', sip.tag);
-            draft.uri = self.contact(sip.route.last().copied().unwrap_or(line.to));
-            if sip.backward {
-                (callee, caller)
-            } else {
-                (caller, callee)
-            }
+            self.dialog_addresses(line, sip)
         };
+        draft.uri = uri;
         let known_id = (!sip.opens)
             .then(|| self.sent(sip.tag).header("Call-ID"))
             .flatten();
@@ -94,6 +73,45 @@ impl Call<'_> {
         }
     }
 
+    fn opening_addresses(&self, line: &Line, sip: &SipLine) -> Addresses {
+        let method = self.script.legs[sip.leg].method;
+        let caller = format!("sip:+{}@{REALM}", self.caller);
+        let previous = self.earlier_lines().last();
+        let after_circuit = previous.is_some_and(|last| matches!(last.name, Name::Isup(_)));
+        let uri = match (method, line.copies) {
+            (_, Some(source)) => self.sent(source).uri.clone(),
+            (Method::Register, _) => format!("sip:{REALM}"),
+            (Method::Invite, _) if self.is_emergency && !after_circuit => {
+                "urn:service:sos".to_owned()
+            }
+            _ => format!("sip:+{}@{REALM}", self.callee),
+        };
+        let callee = if method == Method::Register {
+            &caller
+        } else {
+            &uri
+        };
+        Addresses {
+            from: format!("<{caller}>{}", self.tag('a', sip.leg)),
+            to: format!("<{callee}>"),
+            uri,
+        }
+    }
+
+    fn dialog_addresses(&self, line: &Line, sip: &SipLine) -> Addresses {
+        let opening = self.sent(sip.tag);
+        let [caller, callee] =
+            ["From", "To"].map(|name| opening.header(name).unwrap_or_default().to_owned());
+        let callee = callee + &self.tag('b', sip.tag);
+        let (from, to) = if sip.backward {
+            (callee, caller)
+        } else {
+            (caller, callee)
+        };
+        let uri = self.contact(sip.route.last().copied().unwrap_or(line.to));
+        Addresses { uri, from, to }
+    }
+
     /// The headers and bodies that a request has for its method.
     fn state_purpose(&self, draft: &mut Draft, line: &Line, sip: &SipLine) {
         let Name::SipRequest(method) = line.name else {
@@ -114,11 +132,9 @@ impl Call<'_> {
                 draft.add("Expires", EXPIRES);
             }
             Method::Notify => {
-                let asked = self.script.lines[..self.drafts.len()]
-                    .iter()
-                    .rposition(|earlier| {
-                        earlier.subscribes() && earlier.sip().is_some_and(|own| own.leg == sip.leg)
-                    });
+                let asked = self.earlier_lines().iter().rposition(|earlier| {
+                    earlier.subscribes() && earlier.sip().is_some_and(|own| own.leg == sip.leg)
+                });
                 let event = asked.map_or("dialog", |asked| {
                     self.sent(asked).header("Event").unwrap_or("refer")
                 });
