@@ -9,6 +9,9 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+/// A word of more bytes than this is never taken for a slip.
+const LONGEST_MISSPELT: usize = 80;
+const MOST_SLIPS: usize = 3;
 const BACKSLASH: &str = "between double quotes a backslash starts an escape; write a path with /, or put the text in single quotes";
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -145,17 +148,27 @@ fn control_character(value: &Spanned<DeValue<'_>>) -> Option<Range<usize>> {
     }
 }
 
+/// The edits that turn one word into the other, if there are no more than `most`. Case counts.
+pub fn edits_between(one: &str, other: &str, most: usize) -> Option<usize> {
+    // Counting edits takes the product of the lengths, so the lengths alone decide wherever they can.
+    if one.len().max(other.len()) > LONGEST_MISSPELT {
+        return (one == other).then_some(0);
+    }
+    if one.chars().count().abs_diff(other.chars().count()) > most {
+        return None;
+    }
+    Some(strsim::damerau_levenshtein(one, other)).filter(|&edits| edits <= most)
+}
+
 /// The known word that a misspelt one was probably meant to be.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
-    let distances = known.into_iter().map(|candidate| {
-        (
-            strsim::damerau_levenshtein(&word, &candidate.to_lowercase()),
-            candidate,
-        )
+    let near = known.into_iter().filter_map(|candidate| {
+        let edits = edits_between(&word, &candidate.to_lowercase(), MOST_SLIPS)?;
+        Some((edits, candidate))
     });
-    let (distance, best) = distances.min_by_key(|(distance, _)| *distance)?;
-    (distance <= (best.len() / 3).clamp(1, 3)).then_some(best)
+    let (edits, best) = near.min_by_key(|(edits, _)| *edits)?;
+    (edits <= (best.len() / 3).max(1)).then_some(best)
 }
 
 /// A remedy that leads with the likely spelling, if there is one.
@@ -180,6 +193,20 @@ mod tests {
             .refuse_control_characters()
             .and_then(|()| file.toml::<toml::Table>("other"));
         read.err().map(|problem| problem.remedy)
+    }
+
+    #[test]
+    fn a_longer_word_may_have_more_slips() {
+        let known = ["leg", "within", "all-protocols"];
+        for (word, meant) in [
+            ("LEGS", Some("leg")),
+            ("lgs", None),
+            ("wihtn", Some("within")),
+            ("protocols", None),
+            ("alprotocol", Some("all-protocols")),
+        ] {
+            assert_eq!(nearest(word, known), meant, "{word}");
+        }
     }
 
     #[test]

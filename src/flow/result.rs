@@ -1,6 +1,6 @@
 //! The code of a Diameter answer or a GTP response: as a label draws it, and whether a step asks for a failure.
 
-use super::{Check, Condition, Step};
+use super::{Check, Condition, Step, Test, integer};
 use crate::protocol::{BearerField, Field, Name, Protocol};
 
 /// Result-Code and Experimental-Result-Code (RFC 6733 clauses 7.1 and 7.7).
@@ -28,7 +28,7 @@ pub(super) fn check(code: &str, name: Name) -> Option<Check> {
 }
 
 /// The codes that refuse a request, if this field holds such a code.
-fn refusals(field: &Field) -> Option<std::ops::Range<u32>> {
+fn refusals(field: &Field) -> Option<std::ops::Range<i64>> {
     match field {
         Field::Avp(path) => path
             .last()
@@ -42,10 +42,17 @@ fn refusals(field: &Field) -> Option<std::ops::Range<u32>> {
 
 /// A test that every code passes, such as `present`, asks for no failure.
 fn asks_for_failure(condition: &Condition) -> bool {
-    refusals(&condition.field).is_some_and(|mut codes| {
-        condition.test.selects()
-            && codes.any(|code| condition.test.accepts(&[code.to_string().into()]))
-    })
+    let Some(mut codes) = refusals(&condition.field) else {
+        return false;
+    };
+    match &condition.test {
+        // Trying every code on a list would take the product of the two lengths.
+        Test::OneOf(values) => values
+            .iter()
+            .filter_map(|value| integer(value))
+            .any(|code| codes.contains(&code)),
+        test => test.selects() && codes.any(|code| test.accepts(&[code.to_string().into()])),
+    }
 }
 
 /// Whether a refusal would meet this step's checks on its code, given that it has some.

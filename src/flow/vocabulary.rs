@@ -17,6 +17,8 @@ const LAYOUT: &str =
     "each [[check]] has phrases, on and require; each [[note]] has phrases and request";
 /// In a phrase, stands for the word drawn there; in a condition, for that word.
 const ARGUMENT: &str = "{}";
+/// A phrase is looked at in no more places of one label than this, since each look may read the whole label.
+const MAX_MENTIONS: usize = 32;
 
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
@@ -247,21 +249,24 @@ fn find(lower: &str, phrase: &str) -> Option<Mention> {
     if stem.is_empty() {
         return None;
     }
-    lower.match_indices(&stem).find_map(|(start, _)| {
-        let before = &lower[..start];
-        if before.ends_with(char::is_alphanumeric) || ends_in_negation(before) {
-            return None;
-        }
-        let end = start + stem.len();
-        let argument = if takes_argument {
-            argument_at(lower, end)?
-        } else {
-            end..end
-        };
-        let place = start..argument.end;
-        (!lower[place.end..].starts_with(char::is_alphanumeric))
-            .then_some(Mention { place, argument })
-    })
+    lower
+        .match_indices(&stem)
+        .take(MAX_MENTIONS)
+        .find_map(|(start, _)| {
+            let before = &lower[..start];
+            if before.ends_with(char::is_alphanumeric) || ends_in_negation(before) {
+                return None;
+            }
+            let end = start + stem.len();
+            let argument = if takes_argument {
+                argument_at(lower, end)?
+            } else {
+                end..end
+            };
+            let place = start..argument.end;
+            (!lower[place.end..].starts_with(char::is_alphanumeric))
+                .then_some(Mention { place, argument })
+        })
 }
 
 fn ends_in_negation(text: &str) -> bool {

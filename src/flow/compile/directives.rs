@@ -9,6 +9,9 @@ use crate::flow::mistake::Mistake;
 use crate::flow::{Allowance, Excuse, Prohibition, Role, Step};
 use crate::protocol::{Field, Protocol};
 
+/// Each mistake is searched for a likely spelling, which is slow among thousands of names.
+const MAX_MISTAKES: usize = 50;
+
 fn expect_fields(step: &Step, conditions: &[Condition]) -> Result<(), Mistake> {
     let fits = |field: &Field| {
         step.names().iter().any(|name| {
@@ -49,12 +52,22 @@ pub(super) fn opts_in(items: &[Item]) -> bool {
 
 impl Builder<'_> {
     pub(super) fn comment(&mut self, span: &Span, text: &str) {
+        if self.mistakes > MAX_MISTAKES {
+            return;
+        }
         if let Some(Err(mistake)) = directive::body(text).map(|body| self.apply(span, body?)) {
             self.report(span, mistake);
         }
     }
 
-    fn report(&mut self, span: &Span, mistake: Mistake) {
+    fn report(&mut self, span: &Span, mut mistake: Mistake) {
+        self.mistakes += 1;
+        if self.mistakes > MAX_MISTAKES {
+            mistake = Mistake::new(
+                format!("directives are not read after {MAX_MISTAKES} mistakes"),
+                "mend the others first",
+            );
+        }
         self.flow.remarks.push(Remark::new(
             Code::Directive,
             span,
@@ -154,7 +167,9 @@ impl Builder<'_> {
 
     pub(super) fn resolve_rules(&mut self) {
         for (span, rule) in std::mem::take(&mut self.of_the_flow) {
-            if let Err(mistake) = self.resolve(&span, rule) {
+            if self.mistakes <= MAX_MISTAKES
+                && let Err(mistake) = self.resolve(&span, rule)
+            {
                 self.report(&span, mistake);
             }
         }

@@ -30,6 +30,8 @@ struct Builder<'a> {
     latest: Option<usize>,
     /// Directives whose participants may be drawn further down.
     of_the_flow: Vec<(Span, directive::Rule)>,
+    /// How many directives have been found wrong.
+    mistakes: usize,
     /// The steps that their labels, or those of their requests, call optional.
     optional: Vec<usize>,
     /// Those of the `opt` that is being read; `None` in any other place.
@@ -66,6 +68,7 @@ pub fn compile(
         step_names: BTreeMap::new(),
         latest: None,
         of_the_flow: Vec::new(),
+        mistakes: 0,
         optional: Vec::new(),
         excuses: None,
         conditional: false,

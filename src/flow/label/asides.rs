@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::words::{NOT_REASONS, PIECE_ENDS, is_among, is_numbering, split_words, words};
+use super::words::{
+    NOT_REASONS, PIECE_ENDS, Word, is_among, is_numbering, last_word, split_words, words,
+};
 use crate::protocol::{Name, Protocol};
 
 /// What may stand between the name of an answer and its code.
@@ -28,40 +30,53 @@ pub fn is_optional(label: &str) -> bool {
 
 /// Where the label of a Diameter answer or a GTP response gives its code: `5001` or `5xxx`, or `cause 73`.
 pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
-    let is_code = |word: &str, before: &str| match name.protocol() {
+    if !name.is_answer() {
+        return None;
+    }
+    let name_start = split_words(label).next()?.before.len();
+    let mut offset = 0;
+    label.split(PIECE_ENDS).find_map(|piece| {
+        let piece_start = offset;
+        offset += piece.len() + 1;
+        // A constant such as DIAMETER_ERROR_USER_UNKNOWN introduces any code after it.
+        let constant = piece.find("DIAMETER_");
+        let code = split_words(piece).find(|&word| {
+            piece_start + word.before.len() > name_start
+                && is_code(word, name.protocol())
+                && (is_introduced(word) || constant.is_some_and(|at| at < word.before.len()))
+                && !is_quantity(word)
+        })?;
+        let start = piece_start + code.before.len();
+        Some(start..start + code.text.len())
+    })
+}
+
+fn is_code(Word { before, text, .. }: Word, protocol: Protocol) -> bool {
+    match protocol {
         Protocol::Diameter => {
-            let is_class = word
-                .get(1..)
-                .is_some_and(|rest| rest.eq_ignore_ascii_case("xxx"));
+            let is_class = text[1..].eq_ignore_ascii_case("xxx");
             // A round number is a quantity: no class has a code 000.
             let is_exact =
-                word.len() == 4 && word.parse::<u16>().is_ok_and(|code| code % 1000 != 0);
-            word.starts_with(['1', '2', '3', '4', '5']) && (is_class || is_exact)
+                text.len() == 4 && text.parse::<u16>().is_ok_and(|code| code % 1000 != 0);
+            text.starts_with(['1', '2', '3', '4', '5']) && (is_class || is_exact)
         }
-        Protocol::Gtp | Protocol::S1ap => is_among(before, "cause") && word.parse::<u16>().is_ok(),
+        Protocol::Gtp | Protocol::S1ap => {
+            text.parse::<u16>().is_ok()
+                && last_word(before).is_some_and(|word| is_among(word, "cause"))
+        }
         _ => false,
-    };
-    let found = split_words(label)
-        .filter(|_| name.is_answer())
-        .skip(1)
-        .find(|word| {
-            let piece = word.before.rsplit(PIECE_ENDS).next().unwrap_or_default();
-            let before = words(piece).last().unwrap_or_default();
-            let is_introduced = before.is_empty()
-                || is_among(before, CODE_WORDS)
-                || Name::parse(before).is_some()
-                || piece.contains("DIAMETER_");
-            let next = word
-                .after
-                .split(PIECE_ENDS)
-                .next()
-                .and_then(|rest| words(rest).next());
-            let is_quantity = next.is_some_and(|next| {
-                is_among(next, NOT_REASONS) || is_among(next, "s octets units")
-            });
-            is_introduced && !is_quantity && is_code(word.text, before)
-        })?;
-    Some(found.before.len()..label.len() - found.after.len())
+    }
+}
+
+/// It starts its piece, or follows the name of a message or a word such as "result".
+fn is_introduced(number: Word) -> bool {
+    last_word(number.before)
+        .is_none_or(|word| is_among(word, CODE_WORDS) || Name::parse(word).is_some())
+}
+
+fn is_quantity(number: Word) -> bool {
+    let unit = words(number.after).next();
+    unit.is_some_and(|unit| is_among(unit, NOT_REASONS) || is_among(unit, "s octets units"))
 }
 
 #[cfg(test)]

@@ -2,37 +2,36 @@
 
 use super::{Code, Remark};
 use crate::flow::{Expect, Flow, Participant, Unchecked, Vocabulary, label};
-use crate::problem::nearest;
+use crate::problem::{edits_between, nearest};
 use crate::protocol::{Method, Name};
 
 /// Names this short lie so close together that only swapped letters suggest a slip.
 const ACRONYM_LENGTH: usize = 4;
+const SEPARATORS: [char; 3] = [' ', '-', '_'];
 
-/// P-CSCF and S-CSCF, UE1 and UE2, or PCRF and PCEF are one letter apart on purpose.
+/// The two differ in case and separators, or by one edit that does not look deliberate.
 fn is_slip(written: &str, known: &str) -> bool {
-    let plain = |name: &str| name.to_lowercase().replace([' ', '-', '_'], "");
-    let (name, meant) = (plain(written), plain(known));
-    let word_ends = |name: &str| -> Vec<_> {
-        let name = name.to_lowercase();
-        let words = name.split([' ', '-', '_']);
-        words
-            .map(|word| (word.chars().next(), word.chars().next_back()))
-            .collect()
-    };
-    let has_digit = |name: &str| name.contains(|c: char| c.is_ascii_digit());
-    let is_one_letter = strsim::levenshtein(&name, &meant) == 1;
-    let is_variant = is_one_letter
-        && (meant.len() <= ACRONYM_LENGTH
-            || name.len() == meant.len()
-                && (word_ends(written) != word_ends(known) || has_digit(&name)))
-        || name.starts_with(&meant)
-        || name.ends_with(&meant)
-        || meant.ends_with(&name);
-    name == meant
-        || meant.len() >= ACRONYM_LENGTH
-            && strsim::damerau_levenshtein(&name, &meant) == 1
-            && !is_variant
-            && !meant.ends_with(|c: char| c.is_ascii_digit())
+    let [name, meant] = [written, known].map(|name| name.to_lowercase().replace(SEPARATORS, ""));
+    if name == meant {
+        return true;
+    }
+    if meant.len() < ACRONYM_LENGTH || edits_between(&name, &meant, 1).is_none() {
+        return false;
+    }
+    // P-CSCF and S-CSCF, UE1 and UE2, or PCRF and PCEF are one letter apart on purpose.
+    let is_numbered = meant.ends_with(|c: char| c.is_ascii_digit());
+    let has_affix = name.starts_with(&meant) || name.ends_with(&meant) || meant.ends_with(&name);
+    let is_swap = strsim::levenshtein(&name, &meant) > 1;
+    let has_telling_letter = name.len() == meant.len()
+        && (word_ends(written) != word_ends(known) || name.contains(|c: char| c.is_ascii_digit()));
+    let is_sibling = !is_swap && (meant.len() <= ACRONYM_LENGTH || has_telling_letter);
+    !(is_numbered || has_affix || is_sibling)
+}
+
+/// The first and last letter of each word.
+fn word_ends(name: &str) -> Vec<[Option<char>; 2]> {
+    let ends = |word: &str| [word.chars().next(), word.chars().next_back()];
+    name.to_lowercase().split(SEPARATORS).map(ends).collect()
 }
 
 pub fn participants(flow: &Flow) -> Vec<Remark> {
@@ -88,7 +87,7 @@ fn misspelt_phrase<'a>(detail: &str, vocabulary: &'a Vocabulary) -> Option<&'a s
         .filter(|phrase| phrase.len() > 6 && !phrase.ends_with('}'));
     nearest(detail, phrases).filter(|meant| {
         !meant.eq_ignore_ascii_case(detail)
-            && strsim::damerau_levenshtein(&detail.to_lowercase(), &meant.to_lowercase()) <= 2
+            && edits_between(&detail.to_lowercase(), &meant.to_lowercase(), 2).is_some()
     })
 }
 

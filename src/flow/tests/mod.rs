@@ -1,4 +1,5 @@
 mod labels;
+mod limits;
 mod machines;
 mod order;
 mod prohibitions;
