@@ -1,6 +1,7 @@
 //! Labels that draw HTTP, which are read only where no other protocol claims them.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use strum::IntoEnumIterator;
 
@@ -30,20 +31,24 @@ fn letters(text: &str) -> String {
     words(text).collect::<String>().to_ascii_lowercase()
 }
 
-/// The longest name wins: `listServicesByLocation` starts like `listServices`.
-fn service(line: &str) -> Option<Service> {
-    let spelt = letters(line);
+/// Each way to write a service, as its letters in lower case.
+static SERVICES: LazyLock<Vec<(String, Service)>> = LazyLock::new(|| {
+    let names = Service::iter().map(|own| (letters(&own.to_string()), own));
     // Other protocols have a "Location Request", so only a root element that LoST has will do by itself.
     let roots = Service::iter()
         .filter(|own| *own != Service::LocationRequest)
         .filter_map(|own| Some((own.root()?.to_ascii_lowercase(), own)));
-    let names = Service::iter()
-        .map(|own| (letters(&own.to_string()), own))
-        .chain(roots);
-    let all = names.chain(SPELLINGS.map(|(name, own)| (name.to_owned(), own)));
-    all.filter(|(name, _)| spelt.contains(name))
+    let spellings = SPELLINGS.map(|(name, own)| (name.to_owned(), own));
+    names.chain(roots).chain(spellings).collect()
+});
+
+/// The longest name wins: `listServicesByLocation` starts like `listServices`.
+fn service(line: &str) -> Option<Service> {
+    let spelt = letters(line);
+    let found = SERVICES.iter().filter(|(name, _)| spelt.contains(name));
+    found
         .max_by_key(|(name, _)| name.len())
-        .map(|(_, own)| own)
+        .map(|&(_, own)| own)
 }
 
 pub fn read(label: &str) -> Option<Reading> {

@@ -82,8 +82,10 @@ pub fn is_upper_case(word: &str) -> bool {
 /// `list` has spaces between its words. Case and a closing number do not count.
 pub fn is_among(word: &str, list: &str) -> bool {
     let stem = word.trim_end_matches(|c: char| c.is_ascii_digit());
-    list.split(' ')
-        .any(|known| known.eq_ignore_ascii_case(word) || known.eq_ignore_ascii_case(stem))
+    let mut known = list.as_bytes().split(|&byte| byte == b' ');
+    known.any(|known| {
+        known.eq_ignore_ascii_case(word.as_bytes()) || known.eq_ignore_ascii_case(stem.as_bytes())
+    })
 }
 
 pub fn is_carrier(word: &str) -> bool {
