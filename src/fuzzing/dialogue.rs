@@ -43,6 +43,8 @@ const MEDIA: [&str; 4] = [
 const PAUSES: [i64; 8] = [0, 1, 10, 10, 10, 500, 33_000, 200_000];
 /// AA, Re-Auth and Session-Termination, with their applications.
 const COMMANDS: [[u32; 2]; 3] = [[265, 16_777_236], [258, 16_777_238], [275, 16_777_236]];
+const SIP_HOSTS: u8 = 8;
+const POLICY_SERVER: u8 = 9;
 
 #[derive(Clone)]
 struct Request {
@@ -52,6 +54,33 @@ struct Request {
     call: usize,
     cseq: usize,
     to_tag: &'static str,
+}
+
+/// What is done about an earlier request.
+enum Action {
+    Respond,
+    SpeakDiameter,
+    /// A proxy passes it on.
+    Relay,
+    /// It is sent again, is cancelled, or has its failure acknowledged.
+    ReuseBranch,
+    /// A B2BUA goes on with it under another Call-ID.
+    OpenLeg,
+    /// Its sender makes a new one.
+    Request,
+}
+
+impl Action {
+    fn of(byte: u8, is_first: bool) -> Self {
+        match byte % 16 {
+            0..=6 if !is_first => Self::Respond,
+            7 => Self::SpeakDiameter,
+            8..=10 => Self::Relay,
+            11 => Self::ReuseBranch,
+            12 => Self::OpenLeg,
+            _ => Self::Request,
+        }
+    }
 }
 
 fn pick<T: Copy>(from: &[T], byte: u8) -> T {
@@ -68,80 +97,52 @@ pub fn play(bytes: &[u8], sink: &mut dyn FnMut(Event<'_>)) {
         cseq: 0,
         to_tag: "",
     };
-    let (mut requests, mut time) = (Vec::<Request>::new(), 0);
+    let mut requests = Vec::<Request>::new();
+    let mut time = 0;
     for (number, &[kind, earlier, choice, trimming]) in (1..).zip(bytes.as_chunks().0) {
         time += pick(&PAUSES, kind >> 5) * (SECOND / 1000);
+        let mut send =
+            |hosts, wire, bytes: &[u8]| super::send(sink, number, time, hosts, wire, bytes);
         // The latest requests are the likeliest.
         let age = (earlier as usize).pow(2) / 4096 % requests.len().max(1);
         let mut own = requests.iter().rev().nth(age).unwrap_or(&first).clone();
-        let ([client, server], tag) = (
-            own.hosts,
-            pick(&[";tag=b", ";tag=b", ";tag=b", ";tag=c"], earlier),
-        );
+        let [client, server] = own.hosts;
+        let tag = pick(&[";tag=b", ";tag=b", ";tag=b", ";tag=c"], earlier);
         let via = |host| format!("Via: SIP/2.0/UDP 10.0.0.{host};branch=z9hG4bK{number}\r\n");
-        match kind % 16 {
-            0..=6 if !requests.is_empty() => {
-                let text = sip(
-                    &format!("SIP/2.0 {} Text", pick(&STATUSES, choice)),
-                    &Request { to_tag: tag, ..own },
-                    trimming,
-                );
-                super::send(
-                    sink,
-                    number,
-                    time,
+        match Action::of(kind, requests.is_empty()) {
+            Action::Respond => {
+                own.to_tag = tag;
+                let start = format!("SIP/2.0 {} Text", pick(&STATUSES, choice));
+                send(
                     [server, client],
                     Wire::Sip,
-                    text.as_bytes(),
+                    sip(&start, &own, trimming).as_bytes(),
                 );
                 continue;
             }
-            7 => {
-                let hosts = if choice % 2 == 0 {
-                    [server, 9]
-                } else {
-                    [9, server]
-                };
-                super::send(
-                    sink,
-                    number,
-                    time,
-                    hosts,
-                    Wire::Diameter,
-                    &diameter(choice, trimming),
-                );
+            Action::SpeakDiameter => {
+                let hosts = pick(&[[server, POLICY_SERVER], [POLICY_SERVER, server]], choice);
+                send(hosts, Wire::Diameter, &diameter(choice, trimming));
                 continue;
             }
-            // A proxy passes it on.
-            8..=10 => {
-                (own.hosts, own.vias) = (
-                    [
-                        server,
-                        pick(&[server + 1, server + 1, server + 2, 1], choice) % 8,
-                    ],
-                    via(server) + &own.vias,
-                )
+            Action::Relay => {
+                let next = pick(&[server + 1, server + 1, server + 2, 1], choice);
+                own.hosts = [server, next % SIP_HOSTS];
+                own.vias = via(server) + &own.vias;
             }
-            // It is sent again, cancelled, or has its failure acknowledged.
-            11 => own.method = pick(&[own.method, "CANCEL", "ACK"], choice),
-            // A B2BUA opens a leg.
-            12 => {
-                own = Request {
-                    hosts: [server, (server + 1) % 8],
-                    vias: via(server),
-                    call: own.call + 1,
-                    to_tag: "",
-                    ..own
-                }
+            Action::ReuseBranch => own.method = pick(&[own.method, "CANCEL", "ACK"], choice),
+            Action::OpenLeg => {
+                own.hosts = [server, (server + 1) % SIP_HOSTS];
+                own.vias = via(server);
+                own.call += 1;
+                own.to_tag = "";
             }
-            _ => {
-                (own.method, own.vias) = (pick(&METHODS, choice), via(client));
+            Action::Request => {
+                own.method = pick(&METHODS, choice);
+                own.vias = via(client);
                 own.cseq += usize::from(own.method != "ACK");
-                own.to_tag = if choice < 224 && !requests.is_empty() {
-                    tag
-                } else {
-                    ""
-                };
+                let is_in_dialog = choice < 224 && !requests.is_empty();
+                own.to_tag = if is_in_dialog { tag } else { "" };
             }
         }
         let uri = if trimming % 4 == 0 {
@@ -149,8 +150,8 @@ pub fn play(bytes: &[u8], sink: &mut dyn FnMut(Event<'_>)) {
         } else {
             "sip:b@lab"
         };
-        let text = sip(&format!("{} {uri} SIP/2.0", own.method), &own, trimming);
-        super::send(sink, number, time, own.hosts, Wire::Sip, text.as_bytes());
+        let start = format!("{} {uri} SIP/2.0", own.method);
+        send(own.hosts, Wire::Sip, sip(&start, &own, trimming).as_bytes());
         requests.push(own);
     }
 }
@@ -196,11 +197,10 @@ fn diameter(choice: u8, trimming: u8) -> Vec<u8> {
             .chain(value.iter().copied())
             .collect::<Vec<_>>()
     };
-    let (is_request, [command, application], id) = (
-        choice.is_multiple_of(2),
-        pick(&COMMANDS, choice >> 1),
-        u32::from(trimming % 2),
-    );
+    let is_request = choice.is_multiple_of(2);
+    let [command, application] = pick(&COMMANDS, choice >> 1);
+    let id = u32::from(trimming % 2);
+    // A request has a Flow-Description inside its media component, and an answer has a Result-Code.
     let particular = match is_request {
         true => avp(
             517,
