@@ -5,6 +5,10 @@ use std::sync::LazyLock;
 
 use flowcheck::fuzzing::{TARGETS, Target};
 
+/// The allocator of the real binary. The system's takes a fifth of the time of `check`.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let wanted = std::env::var("FLOWCHECK_TARGET").unwrap_or_default();
     let found = TARGETS.iter().find(|(name, _)| *name == wanted);

@@ -37,7 +37,7 @@ static SAMPLE: LazyLock<Vec<Call>> =
 
 pub type Target = fn(&[u8]);
 
-pub const TARGETS: [(&str, Target); 13] = [
+pub const TARGETS: [(&str, Target); 14] = [
     ("capture", |bytes| apply_rules(calls_in(bytes))),
     // Its seeds are real sessions with their secrets.
     ("tls", |bytes| apply_rules(calls_in(bytes))),
@@ -54,6 +54,7 @@ pub const TARGETS: [(&str, Target); 13] = [
     ("http", |bytes| messages(Wire::Http, bytes)),
     ("s1ap", |bytes| messages(Wire::S1ap, bytes)),
     ("diagram", diagram),
+    ("text", |bytes| drop(crate::text::decode(bytes))),
 ];
 
 pub(crate) fn calls_in(capture: &[u8]) -> Vec<Call> {
@@ -62,10 +63,8 @@ pub(crate) fn calls_in(capture: &[u8]) -> Vec<Call> {
 
 fn calls(produce: impl FnOnce(&mut dyn FnMut(Event<'_>))) -> Vec<Call> {
     static STARTS: LazyLock<Starts> = LazyLock::new(|| align::starts(&FLOWS, true));
-    let (mut decoder, mut correlator) = (
-        Decoder::new(None),
-        Correlator::new(Vec::new(), STARTS.clone()),
-    );
+    let mut decoder = Decoder::new(None);
+    let mut correlator = Correlator::new(Vec::new(), STARTS.clone());
     let mut take = |decoded| match decoded {
         Decoded::Message(message) => drop(correlator.push(message)),
         Decoded::Rtp(rtp) => correlator.count(*rtp),
@@ -127,7 +126,7 @@ fn messages(wire: Wire, bytes: &[u8]) {
     }));
 }
 
-fn nowhere(write: impl FnOnce(&mut Terminal) -> io::Result<()>) {
+fn discard_output(write: impl FnOnce(&mut Terminal) -> io::Result<()>) {
     write(&mut Terminal {
         out: &mut io::sink(),
         colour: false,
@@ -156,8 +155,8 @@ fn judge(calls: Vec<Call>, references: &References) {
         ladder: true,
         coverage: true,
     };
-    nowhere(|terminal| text::write(terminal, &mut report, extras));
-    nowhere(|terminal| json::write(terminal.out, &mut report));
+    discard_output(|terminal| text::write(terminal, &mut report, extras));
+    discard_output(|terminal| json::write(terminal.out, &mut report));
 }
 
 pub(crate) fn flows_in(text: String) -> Vec<Flow> {
@@ -165,14 +164,15 @@ pub(crate) fn flows_in(text: String) -> Vec<Flow> {
 }
 
 fn diagram(bytes: &[u8]) {
-    let Ok(text) = crate::text::decode(bytes) else {
+    // Most mutations break UTF-8, and guessing a code page is slow, so that is left to the `text` target.
+    let Ok(text) = crate::text::decode(String::from_utf8_lossy(bytes).as_bytes()) else {
         return;
     };
     let mut flows = flows_in(text);
     flows
         .iter_mut()
         .for_each(|flow| crate::flow::examine(flow, &VOCABULARY));
-    nowhere(|terminal| lint::text(terminal, &flows));
+    discard_output(|terminal| lint::text(terminal, &flows));
     flows.retain(|flow| flow.checks_something() && flow.obstacles().next().is_none());
     if !flows.is_empty() {
         judge(
