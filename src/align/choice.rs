@@ -131,7 +131,7 @@ fn close_fits(
     // again only if it comes close.
     rough.sort_by_key(|own| -own.score);
     for own in rough {
-        let leads = |own: &Rated| rated.iter().all(|other| other.score <= own.score);
+        let leads = |own: &Rated| own.counts && rated.iter().all(|other| other.score <= own.score);
         let is_rival = rated.iter().all(|other| {
             is_close(own.score, other.score) && (!other.fit.is_flawless || other.score <= own.score)
         });

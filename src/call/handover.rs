@@ -4,7 +4,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 /// In messages.
 const BATCH: usize = 512;
-const BATCHES_AHEAD: usize = 20;
+const BATCHES_AHEAD: usize = 16;
 
 /// What is left is sent when it is dropped.
 pub struct Sender<T> {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Keeping;
@@ -18,7 +17,7 @@ use crate::verdict::{
 /// What is kept for reuse is forgotten when it has this many events.
 const MAX_CACHED_EVENTS: usize = 30_000;
 /// A thread reports on this many bytes of records at a time. There are few threads, since the reports are written by one.
-const SHARE: u64 = 128 << 10;
+const SHARE: u64 = 256 << 10;
 const MAX_THREADS: usize = 4;
 
 struct Shared {
@@ -76,12 +75,6 @@ impl Reporters {
         sources: Sources,
         mut visit: impl FnMut(Reported) -> Result<(), E>,
     ) -> Result<(), E> {
-        let report = |(reporter, share): (&mut Reporter, &&[Entry])| -> Result<Vec<_>, _> {
-            share
-                .iter()
-                .map(|&entry| reporter.report(entry, sources))
-                .collect()
-        };
         while let Some(first) = take_share(&mut entries) {
             let threads = if entries.is_empty() {
                 1
@@ -92,10 +85,28 @@ impl Reporters {
             let shares: Vec<_> = [first].into_iter().chain(others).collect();
             self.0
                 .resize_with(self.0.len().max(threads), Reporter::default);
-            let done: Vec<_> = match threads {
-                1 => self.0.iter_mut().zip(&shares).map(report).collect(),
-                _ => self.0.par_iter_mut().zip(&shares).map(report).collect(),
-            };
+            let mut done: Vec<_> = shares.iter().map(|_| Ok(Vec::new())).collect();
+            let mut work =
+                self.0
+                    .iter_mut()
+                    .zip(shares)
+                    .zip(&mut done)
+                    .map(|((reporter, share), done)| {
+                        move || {
+                            *done = share
+                                .iter()
+                                .map(|&entry| reporter.report(entry, sources))
+                                .collect()
+                        }
+                    });
+            // Were this thread to wait, the system would often wake two others on one core.
+            match work.next() {
+                Some(mut own) if threads > 1 => rayon::in_place_scope(|scope| {
+                    work.for_each(|mut other| scope.spawn(move |_| other()));
+                    own();
+                }),
+                only => only.into_iter().for_each(|mut own| own()),
+            }
             for share in done {
                 share?.into_iter().try_for_each(&mut visit)?;
             }

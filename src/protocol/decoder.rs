@@ -161,26 +161,39 @@ impl Decoder {
     }
 
     fn admit(&mut self, payload: &Payload, name: Name, body: Body) {
-        let &Payload { time, src, dst, .. } = payload;
+        let &Payload {
+            time,
+            src,
+            dst,
+            transport,
+            ..
+        } = payload;
         let Some((&frame, earlier_frames)) = payload.frames.split_last() else {
             return;
         };
-        let bits = |ip| match ip {
-            IpAddr::V4(ip) => ip.to_ipv6_mapped().to_bits(),
-            IpAddr::V6(ip) => ip.to_bits(),
-        };
-        let hop = digest((bits(src.ip()), bits(dst.ip()), dst.port()));
+        let hop = hop_digest(src, dst);
         let mut identity = digest((hop, body.fingerprint(name)));
         if let Body::Sip(sip) = &body
             && sip.ids.branch == 0
         {
             identity = self.tie_to_request(identity, name, sip, (src, dst));
         }
+        self.last_seen.prefetch(identity);
+        let may_repeat = body.is_ever_repeated();
+        let mut contents = self.spares.boxed(Contents {
+            frame,
+            other_frames: earlier_frames.to_vec(),
+            src,
+            dst,
+            transport,
+            name,
+            retransmission: false,
+            body,
+        });
         let age = self
             .last_seen
             .note(identity, time)
             .map(|before| before.0.abs_diff(time.0));
-        let may_repeat = body.is_ever_repeated();
         if age.is_some_and(|age| age <= COPY_WINDOW) {
             let original = self.waiting.iter().rev().find(|(own, message)| {
                 *own == identity && (may_repeat || message.frame.tap != frame.tap)
@@ -189,34 +202,28 @@ impl Decoder {
                 return self.add_frames(original, payload.frames);
             }
         }
-        let mut retransmission =
-            may_repeat && age.is_some_and(|age| age <= SIP_TIMEOUT.unsigned_abs());
-        match &body {
+        let is_repeated = may_repeat && age.is_some_and(|age| age <= SIP_TIMEOUT.unsigned_abs());
+        contents.retransmission = is_repeated;
+        match &contents.body {
             Body::Sip(sip) => {
-                retransmission |= self.repeats_ack(name, sip, retransmission, hop, time)
+                contents.retransmission |= self.repeats_ack(name, sip, is_repeated, hop, time)
             }
             Body::Isup(isup) if name == Name::Isup(SGM) => self.add_segment(isup),
             _ => {}
         }
-        let contents = self.spares.boxed(Contents {
-            frame,
-            other_frames: earlier_frames.to_vec(),
-            src,
-            dst,
-            transport: payload.transport,
-            name,
-            retransmission,
-            body,
-        });
-        let mut message = Message { time, contents };
-        if self.later_than(time).next().is_none() {
+        self.put_in_order(identity, Message { time, contents });
+    }
+
+    fn put_in_order(&mut self, identity: u64, mut message: Message) {
+        if self.later_than(message.time).next().is_none() {
             return self.waiting.push_back((identity, message));
         }
         // A segment may overtake an earlier one, but its message was still sent and received after that one's.
         let is_on_stream = |waiting: &&Message| {
-            payload.transport == Transport::Tcp && (waiting.src, waiting.dst) == (src, dst)
+            message.transport == Transport::Tcp
+                && (waiting.src, waiting.dst) == (message.src, message.dst)
         };
-        if let Some(ahead) = self.later_than(time).find(is_on_stream) {
+        if let Some(ahead) = self.later_than(message.time).find(is_on_stream) {
             message.time.0 = ahead.time.0 + 1;
         }
         let place = self.waiting.len() - self.later_than(message.time).count();
@@ -330,6 +337,15 @@ impl Decoder {
             }
         }
     }
+}
+
+/// A sender may repeat a message from another port.
+fn hop_digest(src: SocketAddr, dst: SocketAddr) -> u64 {
+    let bits = |ip| match ip {
+        IpAddr::V4(ip) => ip.to_ipv6_mapped().to_bits(),
+        IpAddr::V6(ip) => ip.to_bits(),
+    };
+    digest((bits(src.ip()), bits(dst.ip()), dst.port()))
 }
 
 fn lose(

@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 
 use super::grammar::{items, pieces, unescaped_parameter, unfolded};
-
-use crate::protocol::scan::find;
+use super::scan::{LineStarts, line_starts};
 
 /// RFC 3261 clause 7.3.3 and the IANA registry of SIP header fields.
 const COMPACT: [(&str, &str); 20] = [
@@ -92,24 +91,27 @@ impl<'a> Header<'a> {
 
 /// The headers up to the empty line.
 pub struct Headers<'a> {
-    rest: &'a str,
-}
-
-#[inline]
-fn line_end(bytes: &[u8], start: usize) -> usize {
-    find(&bytes[start..], *b"\n").map_or(bytes.len(), |end| start + end + 1)
+    text: &'a str,
+    /// Of the next line, and of those after it.
+    start: usize,
+    later: LineStarts<'a>,
 }
 
 impl<'a> Headers<'a> {
+    #[inline(always)]
     pub fn after_first_line(text: &'a str) -> Self {
+        let mut later = line_starts(text.as_bytes());
         Self {
-            rest: &text[line_end(text.as_bytes(), 0)..],
+            text,
+            start: later.next().unwrap_or(text.len()),
+            later,
         }
     }
 
     /// Once the headers are used up, the body.
-    pub fn body(&self) -> &'a str {
-        &self.rest[line_end(self.rest.as_bytes(), 0)..]
+    #[inline]
+    pub fn body(mut self) -> &'a str {
+        &self.text[self.later.next().unwrap_or(self.text.len())..]
     }
 }
 
@@ -118,17 +120,16 @@ impl<'a> Iterator for Headers<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Header<'a>> {
-        let bytes = self.rest.as_bytes();
-        if matches!(bytes.first(), None | Some(b'\r' | b'\n')) {
+        let (bytes, start) = (self.text.as_bytes(), self.start);
+        if matches!(bytes.get(start), None | Some(b'\r' | b'\n')) {
             return None;
         }
-        let mut end = line_end(bytes, 0);
-        while matches!(bytes.get(end), Some(b' ' | b'\t')) {
-            end = line_end(bytes, end);
+        loop {
+            self.start = self.later.next().unwrap_or(bytes.len());
+            if !matches!(bytes.get(self.start), Some(b' ' | b'\t')) {
+                return Some(Header(&self.text[start..self.start]));
+            }
         }
-        let (line, rest) = self.rest.split_at(end);
-        self.rest = rest;
-        Some(Header(line))
     }
 }
 

@@ -1,56 +1,88 @@
 //! When each message was last seen, for as long as it may be sent again.
-
-use rustc_hash::FxHashMap;
+//!
+//! Every message reads and writes this table, which is too large for the processor's cache. It is no `HashMap` because
+//! that cannot fetch an entry ahead of its use.
 
 use super::codes::SIP_TIMEOUT;
 use crate::capture::Timestamp;
 
-const MAX_REMEMBERED: usize = 1 << 20;
-/// Few enough to stay in the processor's cache. Writing to the large map is slow unless many entries go at once.
-const MAX_LATEST: usize = 448;
+const MIN_SLOTS: usize = 1 << 10;
+/// In a flood, only the newest this many are sure to be remembered.
+const MAX_KEPT: usize = 1 << 19;
 
-/// By a digest of what makes it the same message.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    /// The digest of what makes it the same message. 0 marks a free slot.
+    message: u64,
+    seen: Timestamp,
+}
+
+/// A message is in the first free slot from the one that its digest names.
 pub struct LastSeen {
-    latest: FxHashMap<u64, Timestamp>,
-    earlier: FxHashMap<u64, Timestamp>,
-    swept: Timestamp,
+    slots: Vec<Slot>,
+    used: usize,
+}
+
+impl Default for LastSeen {
+    fn default() -> Self {
+        Self::with_room_for(0)
+    }
 }
 
 impl LastSeen {
+    fn with_room_for(messages: usize) -> Self {
+        let slots = (2 * messages).next_power_of_two().max(MIN_SLOTS);
+        Self {
+            slots: vec![Slot::default(); slots],
+            used: 0,
+        }
+    }
+
+    fn wrapped(&self, place: usize) -> usize {
+        place & (self.slots.len() - 1)
+    }
+
+    fn place(&self, message: u64) -> usize {
+        let mut place = self.wrapped(message as usize);
+        while self.slots[place].message != 0 && self.slots[place].message != message {
+            place = self.wrapped(place + 1);
+        }
+        place
+    }
+
+    pub fn prefetch(&self, message: u64) {
+        super::memory::prefetch_for_writing(&self.slots[self.wrapped(message as usize)]);
+    }
+
     pub fn get(&self, message: u64) -> Option<Timestamp> {
-        self.latest
-            .get(&message)
-            .or_else(|| self.earlier.get(&message))
-            .copied()
+        let slot = self.slots[self.place(message)];
+        (slot.message != 0).then_some(slot.seen)
     }
 
     /// Returns when it was seen before.
     pub fn note(&mut self, message: u64, now: Timestamp) -> Option<Timestamp> {
-        if self.latest.len() == MAX_LATEST {
-            self.file_latest(now);
+        if self.used >= self.slots.len() / 4 * 3 {
+            self.forget_old(now);
         }
-        self.latest
-            .insert(message, now)
-            .or_else(|| self.earlier.get(&message).copied())
+        let place = self.place(message);
+        let before = std::mem::replace(&mut self.slots[place], Slot { message, seen: now });
+        self.used += usize::from(before.message == 0);
+        (before.message != 0).then_some(before.seen)
     }
 
-    /// Forgets what is too old to be sent again or, in a flood, the older half of all.
     #[cold]
-    fn file_latest(&mut self, now: Timestamp) {
-        self.earlier.extend(self.latest.drain());
-        // A map that is nearly full is slow.
-        self.latest.reserve(2 * MAX_LATEST);
-        let age = |seen: &Timestamp| now.0.abs_diff(seen.0);
-        let mut too_old = SIP_TIMEOUT.unsigned_abs() + 1;
-        if self.earlier.len() >= MAX_REMEMBERED {
-            let mut ages: Vec<_> = self.earlier.values().map(age).collect();
-            too_old = too_old.min(*ages.select_nth_unstable(MAX_REMEMBERED / 2).1);
-        } else if age(&self.swept) < too_old {
-            return;
+    fn forget_old(&mut self, now: Timestamp) {
+        let age = |slot: &Slot| now.0.abs_diff(slot.seen.0);
+        let mut kept = std::mem::take(&mut self.slots);
+        kept.retain(|slot| slot.message != 0 && age(slot) <= SIP_TIMEOUT.unsigned_abs());
+        if kept.len() > MAX_KEPT {
+            kept.select_nth_unstable_by_key(MAX_KEPT, age);
+            kept.truncate(MAX_KEPT);
         }
-        self.earlier.retain(|_, seen| age(seen) < too_old);
-        self.swept = now;
+        *self = Self::with_room_for(kept.len());
+        for slot in kept {
+            self.note(slot.message, slot.seen);
+        }
     }
 }
 
@@ -58,19 +90,17 @@ impl LastSeen {
 mod tests {
     use super::*;
     use crate::capture::SECOND;
+    use crate::protocol::digest;
 
     #[test]
     fn a_message_is_remembered_for_a_timeout_and_then_forgotten() {
         let (mut seen, gap) = (LastSeen::default(), SECOND / 100);
-        let (time, window) = (
-            |number: u64| Timestamp(number as i64 * gap),
-            (SIP_TIMEOUT / gap) as u64,
-        );
-        for number in 0..5 * window {
-            assert_eq!(seen.note(number, time(number)), None);
-            let oldest = number.saturating_sub(window);
-            assert_eq!(seen.get(oldest), Some(time(oldest)));
+        let (time, window) = (|number: i64| Timestamp(number * gap), SIP_TIMEOUT / gap);
+        for number in 0..8 * window {
+            assert_eq!(seen.note(digest(number), time(number)), None);
+            let oldest = (number - window).max(0);
+            assert_eq!(seen.get(digest(oldest)), Some(time(oldest)));
         }
-        assert_eq!(seen.get(2 * window), None);
+        assert_eq!(seen.get(digest(2 * window)), None);
     }
 }

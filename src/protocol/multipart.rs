@@ -1,11 +1,10 @@
 //! The parts of a body (RFC 2046 clause 5.1).
 
-use memchr::{memchr_iter, memmem};
 use smallvec::SmallVec;
 
 use super::grammar::parameter;
 use super::headers::Headers;
-use super::scan::{cut, lossy};
+use super::scan::{cut, line_starts, lossy};
 
 const MAX_MULTIPART_DEPTH: usize = 4;
 
@@ -26,10 +25,10 @@ impl Part<'_> {
 
 /// What comes before and after the first empty line.
 pub fn split(bytes: &[u8]) -> (&[u8], &[u8]) {
-    let found = memchr_iter(b'\n', bytes).find_map(|end| {
-        let rest = &bytes[end + 1..];
+    let found = line_starts(bytes).find_map(|start| {
+        let rest = &bytes[start..];
         Some((
-            &bytes[..=end],
+            &bytes[..start],
             rest.strip_prefix(b"\r\n").or(rest.strip_prefix(b"\n"))?,
         ))
     });
@@ -59,10 +58,15 @@ fn collect<'a>(whole: Part<'a>, depth: usize, found: &mut Parts<'a>) {
     let Some(boundary) = boundary.flatten() else {
         return found.extend((!whole.bytes.is_empty()).then_some(whole));
     };
-    let delimiter = format!("--{boundary}");
-    let at_line_start = |at: &usize| *at == 0 || whole.bytes[at - 1] == b'\n';
-    let mut starts = memmem::find_iter(whole.bytes, &delimiter)
-        .filter(at_line_start)
+    let is_delimiter = |&start: &usize| {
+        whole.bytes[start..]
+            .strip_prefix(b"--")
+            .is_some_and(|rest| rest.starts_with(boundary.as_bytes()))
+    };
+    let mut starts = [0]
+        .into_iter()
+        .chain(line_starts(whole.bytes))
+        .filter(is_delimiter)
         .peekable();
     while let Some(start) = starts.next() {
         let (head, content) =

@@ -80,10 +80,10 @@ fn check_hop(
     // A call to a PSAP in the telephone network is routed by number (3GPP TS 24.229 clause 5.11.2).
     let is_routable =
         |target: &str| uri::is_service(target) || uri::user(target).is_some_and(uri::is_number);
-    if let (Some(urn), Some(target)) = (
-        received.request_uri().filter(|own| uri::is_sos(own)),
-        sent.request_uri(),
-    ) && event.opens
+    if let (Some(urn), Some(target)) = (received.request_uri(), sent.request_uri())
+        && event.opens
+        && urn != target
+        && uri::is_sos(urn)
         && !is_routable(target)
     {
         lost(

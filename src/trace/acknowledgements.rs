@@ -52,14 +52,16 @@ impl Trace {
         among.iter().filter_map(move |&response| {
             let (other, sip) = (self.event(response), self.sip(response)?);
             // The Contact of a node may have a port that it has not used before.
-            let is_from_receiver = other.from == own.to
-                || other.from != own.from
-                    && self.outline.are_colocated(other.from, own.to)
-                    && !self.answers_invites(own.to, among);
+            let is_from_receiver = || {
+                other.from == own.to
+                    || other.from != own.from
+                        && self.outline.are_colocated(other.from, own.to)
+                        && !self.answers_invites(own.to, among)
+            };
             (Some(sip.ids.call) == call
                 && other.name.is_final_answer() == (own.name == Name::ACK)
-                && is_from_receiver)
-                .then_some((response, sip))
+                && is_from_receiver())
+            .then_some((response, sip))
         })
     }
 

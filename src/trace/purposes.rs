@@ -143,7 +143,14 @@ impl Trace {
                 .then(|| (first.leg, self.sip(branch.first).map(|sip| sip.cseq)));
             (branch.parent, request)
         };
-        let near = &self.transactions[own.id.saturating_sub(LOOKBACK)..];
+        let is_only_child = own
+            .parent
+            .is_some_and(|parent| self.transactions[parent].children.len() == 1);
+        let near = if is_only_child {
+            &[]
+        } else {
+            &self.transactions[own.id.saturating_sub(LOOKBACK)..]
+        };
         near.iter().take(2 * LOOKBACK).filter(move |other| {
             other.client == own.client
                 && other.id != own.id

@@ -34,7 +34,7 @@ const MAX_KEYS: usize = 1024;
 /// Past this many open calls and pieces, the one that is due first is closed early.
 const MAX_GROUPS: usize = 500_000;
 /// Past this many bytes, the messages of the oldest calls wait on disk.
-const MAX_RESIDENT: usize = 24 << 20;
+const MAX_RESIDENT: usize = 32 << 20;
 
 /// A finished call, or a piece that found none.
 #[derive(Debug, Clone)]

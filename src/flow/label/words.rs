@@ -79,9 +79,13 @@ pub fn is_upper_case(word: &str) -> bool {
     !word.contains(|c: char| c.is_lowercase())
 }
 
-/// `list` has spaces between its words. Case and a closing number do not count.
+/// `list` is in lower case, with spaces between its words. Case and a closing number do not count.
 pub fn is_among(word: &str, list: &str) -> bool {
     let stem = word.trim_end_matches(|c: char| c.is_ascii_digit());
+    debug_assert!(!list.contains(char::is_uppercase));
+    if !list.contains(&stem.to_ascii_lowercase()) {
+        return false;
+    }
     let mut known = list.as_bytes().split(|&byte| byte == b' ');
     known.any(|known| {
         known.eq_ignore_ascii_case(word.as_bytes()) || known.eq_ignore_ascii_case(stem.as_bytes())

@@ -1,6 +1,5 @@
 //! The headers that the rules ask of every message, noted in the pass that reads it.
 
-use memchr::memchr_iter;
 use serde::{Deserialize, Serialize};
 
 use super::Sip;
@@ -56,15 +55,14 @@ impl Sip {
     /// Whether the body, or a part of it, has this Content-ID.
     pub fn has_part(&self, id: &str) -> bool {
         let text = self.text();
-        let starts = memchr_iter(b'\n', text.as_bytes()).map(|end| &text[end + 1..]);
+        let starts = scan::line_starts(text.as_bytes()).map(|start| &text[start..]);
         let mut ids = starts
             .filter(|rest| rest.starts_with(['C', 'c']))
             .filter_map(|rest| {
-                let line = scan::lines(rest).next()?;
-                uri::after_prefix(line, "Content-ID")?
-                    .trim_start()
+                uri::after_prefix(rest, "Content-ID")?
+                    .trim_start_matches([' ', '\t'])
                     .strip_prefix(':')
             });
-        ids.any(|own| own.trim().trim_matches(['<', '>']) == id)
+        ids.any(|own| scan::cut(own, *b"\n").0.trim().trim_matches(['<', '>']) == id)
     }
 }

@@ -2,7 +2,6 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use memchr::memchr_iter;
 use smallvec::SmallVec;
 
 use crate::protocol::scan::{self, cut};
@@ -62,11 +61,11 @@ fn attributes<'a>(lines: &'a str, start: &'a str) -> impl Iterator<Item = &'a st
 
 impl<'a> Session<'a> {
     pub fn parse(sdp: &'a str) -> Self {
-        let ends = memchr_iter(b'\n', sdp.as_bytes())
-            .filter(|&end| sdp[end..].starts_with("\nm="))
+        let ends = scan::line_starts(sdp.as_bytes())
+            .filter(|&start| sdp[start..].starts_with("m="))
             .chain([sdp.len()]);
         let mut sections = ends.scan(0, |start, end| {
-            sdp.get(std::mem::replace(start, end + "\nm=".len())..end)
+            sdp.get(std::mem::replace(start, end + "m=".len())..end)
         });
         let common = sections.next().and_then(Direction::of).unwrap_or_default();
         let stream = |section: &'a str| {
@@ -170,8 +169,8 @@ impl<'a> Stream<'a> {
 pub fn media_endpoints(sdp: &str) -> SmallVec<[SocketAddr; 2]> {
     let mut session: Option<IpAddr> = None;
     let mut media: SmallVec<[(Option<IpAddr>, u16); 2]> = SmallVec::new();
-    for start in memchr_iter(b'\n', sdp.as_bytes()) {
-        let line = &sdp[start + 1..];
+    for start in scan::line_starts(sdp.as_bytes()) {
+        let line = &sdp[start..];
         let word = |index| {
             line.split_ascii_whitespace()
                 .nth(index)
