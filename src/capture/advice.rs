@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::output::Hop;
+use super::hop::Hop;
 use super::tls::Closed;
 
 /// How many SPIs or link types a sentence names.

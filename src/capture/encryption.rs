@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 
+use super::hop::Hop;
 use super::origin::Stamp;
-use super::output::Hop;
 use super::throttle::Throttle;
 use super::tls::Closed;
 use super::{SECOND, Timestamp};

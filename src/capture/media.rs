@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use rustc_hash::FxHashMap;
 
-use super::output::Hop;
+use super::hop::Hop;
 use super::{Rtp, SECOND, Timestamp, be32};
 
 /// How long packets are counted before their counts are passed on.

@@ -14,6 +14,7 @@ mod esp;
 mod event;
 mod extract;
 mod file;
+mod hop;
 mod live;
 mod media;
 mod origin;

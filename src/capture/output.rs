@@ -1,12 +1,13 @@
 //! Hands events to the caller.
 
 use std::collections::VecDeque;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::IpAddr;
 use std::rc::Rc;
 
 use super::advice::Advice;
 use super::aka::Challenges;
 use super::encryption::Encryption;
+use super::hop::Hop;
 use super::origin::{Origin, Sighting, Stamp};
 use super::throttle::{SPAN, Throttle};
 use super::tls::{self, Keyring};
@@ -14,36 +15,6 @@ use super::{
     Event, Frame, Loss, LossKind, Payload, Rtp, SkipReason, Timestamp, Transport, Unreachable,
     UnreachableReason, Wire,
 };
-
-/// One direction between two endpoints.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Hop {
-    pub src: SocketAddr,
-    pub dst: SocketAddr,
-}
-
-impl Hop {
-    /// Stands in where there are no addresses.
-    pub const NOWHERE: Self = Self::between(
-        IpAddr::V4(Ipv4Addr::UNSPECIFIED),
-        IpAddr::V4(Ipv4Addr::UNSPECIFIED),
-    );
-
-    /// With the ports unknown.
-    pub const fn between(src: IpAddr, dst: IpAddr) -> Self {
-        Self {
-            src: SocketAddr::new(src, 0),
-            dst: SocketAddr::new(dst, 0),
-        }
-    }
-
-    pub fn reversed(self) -> Self {
-        Self {
-            src: self.dst,
-            dst: self.src,
-        }
-    }
-}
 
 /// How some bytes travelled.
 #[derive(Clone, Copy)]

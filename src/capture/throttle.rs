@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::output::Hop;
+use super::hop::Hop;
 use super::{SECOND, Timestamp};
 
 /// One event covers this long.

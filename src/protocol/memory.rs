@@ -146,6 +146,7 @@ impl Spares {
         String::from_utf8(self.buffer(text.len())).unwrap_or_default() + text
     }
 
+    #[inline(always)]
     pub(super) fn boxed(&mut self, contents: Contents) -> Box<Contents> {
         match self.messages.pop() {
             Some(mut spare) => {

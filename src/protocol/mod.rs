@@ -20,6 +20,7 @@ mod memory;
 mod message;
 mod multipart;
 mod name;
+mod queue;
 pub mod s1ap;
 mod scan;
 mod secrets;

@@ -8,7 +8,8 @@ use etherparse::IpNumber;
 use flate2::read::{GzDecoder, ZlibDecoder};
 
 use super::{Framing, MAX_MESSAGE, Unit, skip_keep_alives};
-use crate::capture::output::{Carriage, Hop};
+use crate::capture::hop::Hop;
+use crate::capture::output::Carriage;
 use crate::capture::{SECOND, Timestamp, Transport, be16, be32};
 
 pub const MAGIC: &[u8] = b"HEP3";

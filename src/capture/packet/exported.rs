@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use etherparse::IpNumber;
 
 use super::LinkType;
-use crate::capture::output::{Carriage, Hop};
+use crate::capture::hop::Hop;
+use crate::capture::output::Carriage;
 use crate::capture::{Transport, be16, be32};
 
 const END: u16 = 0;

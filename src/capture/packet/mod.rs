@@ -21,7 +21,7 @@ pub use link::{Layer, LinkType};
 pub use udp::Datagram;
 
 use super::content::hep;
-use super::output::Hop;
+use super::hop::Hop;
 use super::{SkipReason, be16};
 
 const MAX_TUNNELS: u8 = 8;

@@ -10,8 +10,9 @@ use super::chunk::Data;
 use super::is_overdue;
 use super::table::Flow;
 use crate::capture::content::{self, MAX_MESSAGE};
+use crate::capture::hop::Hop;
 use crate::capture::origin::{Origin, Sighting, Stamp};
-use crate::capture::output::{Carriage, Hop, Origins, Output};
+use crate::capture::output::{Carriage, Origins, Output};
 use crate::capture::{LossKind, SkipReason, Timestamp, Transport};
 
 /// How many TSNs are remembered, and how many may be awaited.

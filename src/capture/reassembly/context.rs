@@ -6,8 +6,9 @@ use super::decryption::Tls;
 use super::delivery::{Content, Delivery, uses_other_tls_port};
 use super::stream::Stream;
 use crate::capture::Timestamp;
+use crate::capture::hop::Hop;
 use crate::capture::origin::Origin;
-use crate::capture::output::{Hop, Output};
+use crate::capture::output::Output;
 
 /// A connection, as seen from the direction whose segment is being handled.
 pub struct Context<'a, 's> {

@@ -6,8 +6,9 @@ use super::delivery::{Content, Delivery};
 use super::records::Record;
 use super::stream::Stream;
 use crate::capture::SkipReason;
+use crate::capture::hop::Hop;
 use crate::capture::origin::Origin;
-use crate::capture::output::{Hop, Origins};
+use crate::capture::output::Origins;
 use crate::capture::tls::{self, Session};
 
 /// The memory of a connection's two ciphers, roughly.

@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use crate::capture::content::{self, Framing, Unit};
+use crate::capture::hop::Hop;
 use crate::capture::origin::{Origin, Stamp};
-use crate::capture::output::{Carriage, Hop, Origins, Output};
+use crate::capture::output::{Carriage, Origins, Output};
 use crate::capture::tls::{self, Closed};
 use crate::capture::{LossKind, SkipReason, Timestamp, Transport, Wire};
 

@@ -8,8 +8,9 @@ use etherparse::IpNumber;
 use rustc_hash::FxHashMap;
 
 use super::is_overdue;
+use crate::capture::hop::Hop;
 use crate::capture::origin::{Origin, Stamp};
-use crate::capture::output::{Hop, Origins, Output};
+use crate::capture::output::{Origins, Output};
 use crate::capture::packet::{self, Fragment, Packet, Route, UNKNOWN_REST};
 use crate::capture::{LossKind, SECOND, SkipReason, Timestamp};
 

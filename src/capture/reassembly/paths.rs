@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::association::Association;
 use super::chunk::{Chunk, Chunks, Data};
 use super::table::Table;
-use crate::capture::output::Hop;
+use crate::capture::hop::Hop;
 
 /// How many associations can be found again on another path.
 const MAX_KNOWN: usize = 1 << 14;

@@ -6,8 +6,9 @@ use super::association::Association;
 use super::chunk::{Chunk, Chunks};
 use super::paths::Paths;
 use super::table::Table;
+use crate::capture::hop::Hop;
 use crate::capture::origin::Origin;
-use crate::capture::output::{Hop, Output};
+use crate::capture::output::Output;
 use crate::capture::{LossKind, SkipReason, Timestamp, UnreachableReason, be32};
 
 const COMMON_HEADER: usize = 12;

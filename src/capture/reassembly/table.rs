@@ -4,7 +4,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::capture::output::{Hop, Output};
+use crate::capture::hop::Hop;
+use crate::capture::output::Output;
 use crate::capture::{SECOND, Timestamp};
 
 const MAX_FLOWS: usize = 1 << 16;

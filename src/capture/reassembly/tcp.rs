@@ -11,8 +11,9 @@ use super::half::{Half, MAX_JUMP};
 use super::is_overdue;
 use super::table::{Flow, Table};
 use crate::capture::content::{self, Framing};
+use crate::capture::hop::Hop;
 use crate::capture::origin::{Origin, Stamp};
-use crate::capture::output::{Hop, Output, Reported};
+use crate::capture::output::{Output, Reported};
 use crate::capture::{LossKind, SkipReason, Timestamp, UnreachableReason};
 
 #[derive(Default)]

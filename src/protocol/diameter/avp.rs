@@ -189,3 +189,17 @@ impl<'a> Avp<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_may_leave_out_its_last_bytes() {
+        let avp = Avp {
+            id: AvpId::FRAMED_IPV6_PREFIX,
+            bytes: &[0, 48, 0x20, 0x01, 0x0d, 0xb8, 0, 7],
+        };
+        assert_eq!(avp.framed_address(), "2001:db8:7::".parse().ok());
+    }
+}

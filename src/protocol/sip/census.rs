@@ -12,12 +12,19 @@ pub struct Census {
     has_contact: bool,
     has_geolocation: bool,
     has_session_expires: bool,
+    has_rack: bool,
+    /// The CSeq of the INVITE, as RAck has it.
+    pub rack_cseq: Option<u32>,
     pub max_forwards: Option<u8>,
     /// How many proxies have record-routed.
     pub record_routes: u8,
 }
 
 impl Census {
+    pub(super) fn note_rack(&mut self, cseq: &str) {
+        (self.has_rack, self.rack_cseq) = (true, cseq.parse().ok());
+    }
+
     #[inline(always)]
     pub(super) fn note(&mut self, header: Header) {
         match header.initial() {
@@ -46,6 +53,7 @@ impl Sip {
             "To" => !self.to.is_empty(),
             "Contact" => self.census.has_contact,
             "Max-Forwards" => self.census.max_forwards.is_some(),
+            "RAck" => self.census.has_rack,
             "Geolocation" => self.census.has_geolocation,
             "Session-Expires" => self.census.has_session_expires,
             _ => self.headers(name).next().is_some(),

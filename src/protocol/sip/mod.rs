@@ -127,32 +127,30 @@ fn word(text: &str) -> (&str, &str) {
 }
 
 impl Sip {
-    pub(super) fn parse(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self)> {
+    /// Fills in a message that is empty.
+    pub(super) fn parse(&mut self, bytes: &[u8], spares: &mut Spares) -> Option<Name> {
         let bytes = bytes.trim_ascii_start();
-        let (name, sip, packing) = Self::read(bytes, spares)?;
-        let sent = sip.body_bytes();
+        let (name, packing) = self.read(bytes, spares)?;
+        let sent = self.body_bytes();
         // RFC 3261 clause 18.3: what a datagram has past Content-Length is no part of the message.
         let kept = packing.length.and_then(|length| sent.get(..length));
         let kept = kept.unwrap_or(sent);
         let inflated = match packing.encoding {
-            Some(encoding) => compression::inflated(sip.at(encoding), kept).ok()?,
-            None if kept.len() == sent.len() => return Some((name, sip)),
+            Some(encoding) => compression::inflated(self.at(encoding), kept).ok()?,
+            None if kept.len() == sent.len() => return Some(name),
             None => None,
         };
         let head = bytes.get(..bytes.len().checked_sub(sent.len())?)?;
-        let (name, sip, _) = Self::read(
-            &[head, inflated.as_deref().unwrap_or(kept)].concat(),
-            spares,
-        )?;
-        Some((name, sip))
+        let whole = [head, inflated.as_deref().unwrap_or(kept)].concat();
+        *self = Self::default();
+        Some(self.read(&whole, spares)?.0)
     }
 
-    #[inline(always)]
-    fn read(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self, Packing)> {
-        let (mut sip, mut packing) = (Self::default(), Packing::default());
+    fn read(&mut self, bytes: &[u8], spares: &mut Spares) -> Option<(Name, Packing)> {
+        let mut packing = Packing::default();
         let text = scan::lossy(bytes);
         if let Cow::Owned(_) = text {
-            sip.binary_body = Some(multipart::split(bytes).1.into());
+            self.binary_body = Some(multipart::split(bytes).1.into());
         }
         let mut headers = Headers::after_first_line(&text);
         let mut sequence = None;
@@ -163,23 +161,23 @@ impl Sip {
         for header in &mut headers {
             match header.initial() {
                 b'v' if let Some(value) = header.value_if("Via") => {
-                    if sip.vias == 0 {
-                        sip.via = place(value);
+                    if self.vias == 0 {
+                        self.via = place(value);
                     }
-                    sip.note_vias(value);
+                    self.note_vias(value);
                 }
                 b'f' if let Some(value) = header.value_if("From") => {
-                    (sip.from, sip.ids.from_tag) = (place(value), tag(value))
+                    (self.from, self.ids.from_tag) = (place(value), tag(value))
                 }
                 b't' if let Some(value) = header.value_if("To") => {
-                    (sip.to, sip.ids.to_tag) = (place(value), tag(value))
+                    (self.to, self.ids.to_tag) = (place(value), tag(value))
                 }
                 b'c' if let Some(value) = header.value_if("CSeq") => sequence = Some(value),
                 b'c' | b'i' if let Some(value) = header.value_if("Call-ID") => {
-                    (sip.call_id, sip.ids.call) = (place(value), digest(value))
+                    (self.call_id, self.ids.call) = (place(value), digest(value))
                 }
                 b'c' if let Some(value) = header.value_if("Content-Type") => {
-                    sip.content_type = place(value)
+                    self.content_type = place(value)
                 }
                 b'c' | b'l' if let Some(value) = header.value_if("Content-Length") => {
                     packing.length = value.parse().ok()
@@ -188,25 +186,30 @@ impl Sip {
                     packing.encoding = Some(place(value))
                 }
                 b'c' | b'm' if let Some(value) = header.value_if("Contact") => {
-                    sip.is_from_focus |= value.contains("isfocus");
-                    sip.census.note(header);
+                    self.is_from_focus |= value.contains("isfocus");
+                    self.census.note(header);
                 }
-                b'r' if let Some(value) = header.value_if("RSeq").or(header.value_if("RAck")) => {
-                    sip.rseq = word(value).0.parse().ok()
+                b'r' if let Some(value) = header.value_if("RSeq") => {
+                    self.rseq = word(value).0.parse().ok()
+                }
+                b'r' if let Some(value) = header.value_if("RAck") => {
+                    let (rseq, rest) = word(value);
+                    self.rseq = rseq.parse().ok();
+                    self.census.note_rack(word(rest).0);
                 }
                 b'p' if let Some(value) = header.value_if("P-Charging-Vector") => {
-                    (sip.charging_vector, sip.ids.charging_vector) = (place(value), digest(value))
+                    (self.charging_vector, self.ids.charging_vector) = (place(value), digest(value))
                 }
-                _ => sip.census.note(header),
+                _ => self.census.note(header),
             }
         }
         let body = headers.body();
-        (sip.body, sip.ids.body) = (
+        (self.body, self.ids.body) = (
             place(body).0,
             if body.is_empty() { 0 } else { digest(body) },
         );
-        let (cseq, answered) = word(sequence.filter(|_| sip.ids.call != 0)?);
-        sip.cseq = cseq.parse().ok().filter(|_| !answered.is_empty())?;
+        let (cseq, answered) = word(sequence.filter(|_| self.ids.call != 0)?);
+        self.cseq = cseq.parse().ok().filter(|_| !answered.is_empty())?;
         let name = match word(&text) {
             (version, rest) if version.eq_ignore_ascii_case("SIP/2.0") => Name::SipResponse(
                 StatusPattern::exact(word(rest).0.parse().ok()?),
@@ -215,12 +218,12 @@ impl Sip {
             (method, _) => Name::SipRequest(Method::from_wire(method)),
         };
         if !body.is_empty() {
-            let Place(start, end) = sip.content_type;
+            let Place(start, end) = self.content_type;
             let content_type = &text[start as usize..end as usize];
-            sip.sdp = find_sdp(content_type, body, sip.binary_body.as_deref()).map(place);
+            self.sdp = find_sdp(content_type, body, self.binary_body.as_deref()).map(place);
         }
-        sip.text = spares.text(&text);
-        Some((name, sip, packing))
+        self.text = spares.text(&text);
+        Some((name, packing))
     }
 
     #[inline]

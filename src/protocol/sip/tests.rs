@@ -6,7 +6,8 @@ use crate::protocol::{compression, uri};
 const CORE: &str = "Call-ID: c\r\nCSeq: 1 OPTIONS\r\n";
 
 fn parse(bytes: &[u8]) -> (Name, Sip) {
-    Sip::parse(bytes, &mut Spares::default()).unwrap()
+    let mut sip = Sip::default();
+    (sip.parse(bytes, &mut Spares::default()).unwrap(), sip)
 }
 
 fn read(text: &str) -> (String, Sip) {

@@ -129,16 +129,7 @@ pub(super) fn check_tag(findings: &mut Findings, response: EventId, ack: EventId
 pub(super) fn check_rack(findings: &mut Findings, response: EventId, prack: EventId) {
     let trace = findings.trace;
     let wanted = |response: EventId| trace.sip(response).map(|sip| sip.cseq);
-    let named = |prack: EventId| {
-        trace
-            .sip(prack)?
-            .headers("RAck")
-            .next()?
-            .split_whitespace()
-            .nth(1)?
-            .parse::<u32>()
-            .ok()
-    };
+    let named = |prack: EventId| trace.sip(prack)?.census.rack_cseq;
     let is_wrong = |prack: EventId| {
         trace.event(prack).name == Name::PRACK
             && trace
