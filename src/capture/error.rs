@@ -3,7 +3,7 @@
 use miette::Diagnostic;
 use thiserror::Error;
 
-use super::file::MAX_FILES;
+use super::MAX_FILES;
 
 #[derive(Debug, Error, Diagnostic)]
 pub enum CaptureError {

@@ -46,6 +46,7 @@ use dissect::Dissector;
 use file::Taps;
 use tls::Keyring;
 
+const MAX_FILES: usize = 1024;
 /// Captured bytes between two reports of progress, when time stands still.
 const PROGRESS_BYTES: usize = 4 << 20;
 /// What a file spends on a frame besides its bytes, roughly.

@@ -6,12 +6,16 @@ pub mod hep;
 pub mod http;
 pub mod s1ap;
 mod sigtran;
+mod sip;
 pub mod websocket;
 
-pub use framing::{Framing, MAX_MESSAGE, frame, resynchronise, sip_start, skip_keep_alives};
+pub use framing::{frame, resynchronise};
+pub use sip::{sip_start, skip_keep_alives};
 
 use super::output::{Carriage, Origins, Output, Reported};
 use super::{SkipReason, Wire};
+
+pub const MAX_MESSAGE: usize = 1 << 20;
 
 /// What a transport can deliver: a message, or a wrapping around one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,6 +28,34 @@ pub enum Unit {
     Sigtran,
     Hep,
     WebSocket,
+}
+
+/// What the front of some bytes holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Framing {
+    Whole(Unit, usize),
+    /// The start of a message, which has at least this length.
+    Partial(usize),
+    /// Too few bytes to tell.
+    Undecided,
+    Foreign,
+}
+
+impl Framing {
+    /// For a message whose header gives its length.
+    pub fn sized(unit: Unit, length: usize, bytes: &[u8]) -> Self {
+        if length > MAX_MESSAGE {
+            Self::Foreign
+        } else if length > bytes.len() {
+            Self::Partial(length)
+        } else {
+            Self::Whole(unit, length)
+        }
+    }
+
+    pub fn starts_message(self) -> bool {
+        matches!(self, Self::Whole(..) | Self::Partial(_))
+    }
 }
 
 /// Delivers one whole unit.

@@ -1,6 +1,10 @@
 //! Reads a file in large blocks, so that its records are parsed where they lie.
 
 use std::io::{self, ErrorKind, Read};
+use std::ops::Range;
+
+use crate::capture::Timestamp;
+use crate::capture::packet::LinkType;
 
 /// Small enough to stay in the processor's cache between the read and the parse.
 const BLOCK: usize = 128 << 10;
@@ -13,6 +17,17 @@ pub enum Stop {
     Cut,
     Damaged,
     Io(io::Error),
+}
+
+/// The record at the front of the buffer.
+#[derive(Default)]
+pub struct Entry {
+    pub time: Timestamp,
+    pub link: Option<LinkType>,
+    pub data: Range<usize>,
+    pub wire_length: u32,
+    /// Of the whole record in the file.
+    pub length: usize,
 }
 
 pub struct Buffer {

@@ -16,10 +16,9 @@ use std::rc::Rc;
 
 use super::packet::LinkType;
 use super::tls::Embedded;
-use super::{CaptureError, Frame, Input, Timestamp};
+use super::{CaptureError, Frame, Input, MAX_FILES, Timestamp};
 use tap::Tap;
 
-pub const MAX_FILES: usize = 1024;
 /// Memory for the decompression window of one file, and for those of all the files.
 const MAX_WINDOW: usize = 128 << 20;
 const MAX_WINDOWS: usize = 2 << 30;

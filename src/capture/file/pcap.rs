@@ -7,8 +7,7 @@ use pcap_parser::{
     parse_pcap_header,
 };
 
-use super::buffer::{Buffer, Stop};
-use super::tap::Entry;
+use super::buffer::{Buffer, Entry, Stop};
 use crate::capture::packet::LinkType;
 use crate::capture::{SECOND, Timestamp};
 

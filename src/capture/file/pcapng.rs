@@ -5,8 +5,7 @@ use pcap_parser::{
     OptionCode, parse_interfacedescriptionblock_be, parse_interfacedescriptionblock_le,
 };
 
-use super::buffer::{Buffer, Order, Stop};
-use super::tap::Entry;
+use super::buffer::{Buffer, Entry, Order, Stop};
 use crate::capture::packet::LinkType;
 use crate::capture::tls::Embedded;
 use crate::capture::{SECOND, Timestamp};

@@ -1,28 +1,15 @@
 //! One capture file of either format, positioned on a frame.
 
 use std::io::Read;
-use std::ops::Range;
 
-use super::buffer::{Buffer, Stop};
+use super::buffer::{Buffer, Entry, Stop};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
 use super::{Record, container};
-use crate::capture::packet::LinkType;
 use crate::capture::tls::Embedded;
 use crate::capture::{CaptureError, Frame, Timestamp};
 
 const MAGIC: usize = 4;
-
-/// The record at the front of the buffer.
-#[derive(Default)]
-pub struct Entry {
-    pub time: Timestamp,
-    pub link: Option<LinkType>,
-    pub data: Range<usize>,
-    pub wire_length: u32,
-    /// Of the whole record in the file.
-    pub length: usize,
-}
 
 enum Format {
     Pcap(Pcap),
