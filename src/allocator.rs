@@ -1,40 +1,40 @@
-//! The binary's allocator. Messages are made on one thread and freed on another, which the system's does slowly.
+//! The binary's allocator: mimalloc for small blocks and for very large ones, and the system's for the rest.
 //!
-//! The `mimalloc` crate asks for every block with an alignment, and for many sizes that takes a slow path each time.
+//! Messages are made on one thread and freed on another, which the system's does slowly. mimalloc also asks for huge
+//! pages, on which messages are found faster. But it sets aside a wide stretch for each size of the middle range, and
+//! on huge pages all of that would count as used.
 
-use std::alloc::{GlobalAlloc, Layout};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ops::Range;
 
-use libmimalloc_sys::{mi_free, mi_malloc, mi_malloc_aligned, mi_realloc, mi_realloc_aligned};
+use libmimalloc_sys::{mi_free, mi_malloc};
 
-pub struct Mimalloc;
+const MIDDLE_SIZES: Range<usize> = 8 << 10..2 << 20;
 
-/// Every block of mimalloc's starts on a word.
-fn is_word_aligned(layout: Layout) -> bool {
-    layout.align() <= align_of::<usize>()
+pub struct Allocator;
+
+/// Every block of mimalloc's starts on a word. Asking it for an alignment takes a slow path for many sizes.
+fn is_for_mimalloc(layout: Layout) -> bool {
+    !MIDDLE_SIZES.contains(&layout.size()) && layout.align() <= align_of::<usize>()
 }
 
-// SAFETY: each block has the size and alignment asked for, and mimalloc frees or resizes any block of its own.
-unsafe impl GlobalAlloc for Mimalloc {
+// SAFETY: a block is freed with the layout that it was made with, and so by the allocator that made it.
+unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        if is_word_aligned(layout) {
+        if is_for_mimalloc(layout) {
             unsafe { mi_malloc(layout.size()).cast() }
         } else {
-            unsafe { mi_malloc_aligned(layout.size(), layout.align()).cast() }
+            unsafe { System.alloc(layout) }
         }
     }
 
     #[inline]
-    unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
-        unsafe { mi_free(block.cast()) }
-    }
-
-    #[inline]
-    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        if is_word_aligned(layout) {
-            unsafe { mi_realloc(block.cast(), size).cast() }
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if is_for_mimalloc(layout) {
+            unsafe { mi_free(block.cast()) }
         } else {
-            unsafe { mi_realloc_aligned(block.cast(), size, layout.align()).cast() }
+            unsafe { System.dealloc(block, layout) }
         }
     }
 }
