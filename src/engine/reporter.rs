@@ -16,8 +16,10 @@ use crate::verdict::{
 
 /// What is kept for reuse is forgotten when it has this many events.
 const MAX_CACHED_EVENTS: usize = 30_000;
-/// A thread reports on this many bytes of records at a time. There are few threads, since the reports are written by one.
-const SHARE: u64 = 256 << 10;
+/// A thread reports on this many calls at a time, or on fewer if their records have this many bytes.
+const SHARE_CALLS: usize = 128;
+const SHARE_BYTES: u64 = 1 << 20;
+/// More would gain nothing, since the reports are written by one.
 const MAX_THREADS: usize = 4;
 
 struct Shared {
@@ -59,11 +61,17 @@ pub enum Reported {
 /// Takes the next entries for one thread.
 fn take_share<'a>(entries: &mut &'a [Entry]) -> Option<&'a [Entry]> {
     let mut bytes = 0;
-    let last = entries.iter().position(|entry| {
+    let has_room = |entry: &&Entry| {
+        let before = bytes;
         bytes += entry.record.size();
-        bytes >= SHARE
-    });
-    let share = entries.split_off(..last.map_or(entries.len(), |last| last + 1))?;
+        before < SHARE_BYTES
+    };
+    let calls = entries
+        .iter()
+        .take(SHARE_CALLS)
+        .take_while(has_room)
+        .count();
+    let share = entries.split_off(..calls)?;
     (!share.is_empty()).then_some(share)
 }
 

@@ -69,6 +69,7 @@ pub struct Spent(Mutex<Vec<Message>>);
 
 impl Spent {
     pub fn put(&self, mut messages: Vec<Message>) {
+        messages.retain(|message| message.weight() <= MAX_LINES * CACHE_LINE);
         let mut spent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if spent.len() + messages.len() <= MAX_SPENT {
             spent.append(&mut messages);
