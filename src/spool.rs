@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::sync::{Mutex, PoisonError};
 
 use miette::Diagnostic;
 use serde::de::DeserializeOwned;
@@ -18,12 +17,6 @@ const READ_AHEAD: u64 = 1 << 16;
 #[diagnostic(help("free some space there, or set TMPDIR to a folder that can be written"))]
 pub struct SpoolError(#[from] io::Error);
 
-impl From<SpoolError> for io::Error {
-    fn from(error: SpoolError) -> Self {
-        Self::other(error)
-    }
-}
-
 /// Where one value is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Slot {
@@ -31,25 +24,14 @@ pub struct Slot {
     end: u64,
 }
 
-impl Slot {
-    pub fn size(self) -> u64 {
-        self.end - self.start
-    }
-}
-
 #[derive(Debug, Default)]
 pub struct Spool {
-    file: Option<Mutex<File>>,
+    file: Option<File>,
     written: u64,
     /// What follows the written part.
     tail: Vec<u8>,
-}
-
-/// What one reader of a spool has last read from its file.
-#[derive(Debug, Default)]
-pub struct Window {
-    bytes: Vec<u8>,
-    start: u64,
+    window: Vec<u8>,
+    window_start: u64,
 }
 
 impl Spool {
@@ -57,9 +39,8 @@ impl Spool {
         if self.tail.len() >= BUFFER {
             let file = match &mut self.file {
                 Some(file) => file,
-                none => none.insert(tempfile::tempfile()?.into()),
+                none => none.insert(tempfile::tempfile()?),
             };
-            let file = file.get_mut().unwrap_or_else(PoisonError::into_inner);
             file.seek(SeekFrom::End(0))?;
             file.write_all(&self.tail)?;
             self.written += self.tail.len() as u64;
@@ -74,24 +55,19 @@ impl Spool {
         })
     }
 
-    pub fn get<T: DeserializeOwned>(
-        &self,
-        Slot { start, end }: Slot,
-        window: &mut Window,
-    ) -> Result<T, SpoolError> {
-        let (bytes, offset) = match &self.file {
+    pub fn get<T: DeserializeOwned>(&mut self, Slot { start, end }: Slot) -> Result<T, SpoolError> {
+        let (bytes, offset) = match &mut self.file {
             Some(file) if start < self.written => {
-                if start < window.start || end > window.start + window.bytes.len() as u64 {
-                    let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                    window.bytes.resize(
+                if start < self.window_start || end > self.window_start + self.window.len() as u64 {
+                    self.window.resize(
                         (self.written - start).min(READ_AHEAD).max(end - start) as usize,
                         0,
                     );
-                    window.start = start;
+                    self.window_start = start;
                     file.seek(SeekFrom::Start(start))?;
-                    file.read_exact(&mut window.bytes)?;
+                    file.read_exact(&mut self.window)?;
                 }
-                (&window.bytes, window.start)
+                (&self.window, self.window_start)
             }
             _ => (&self.tail, self.written),
         };
@@ -114,12 +90,8 @@ mod tests {
             .map(|index| spool.put(&value(index)).unwrap())
             .collect();
         assert!(spool.file.is_some());
-        let mut window = Window::default();
         for index in (0..1500).map(|index| index * 7 % 1500) {
-            assert_eq!(
-                spool.get::<String>(slots[index], &mut window).unwrap(),
-                value(index)
-            );
+            assert_eq!(spool.get::<String>(slots[index]).unwrap(), value(index));
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::protocol::Decoded;
 use crate::report::listing::{self, Listed};
 use crate::report::model::{CaptureInfo, Verdict};
 use crate::report::{Terminal, capture};
-use crate::spool::{Spool, Window};
+use crate::spool::Spool;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  flowcheck messages lab.pcap --format json")]
@@ -118,7 +118,6 @@ pub fn messages(arguments: &Arguments) -> miette::Result<Verdict> {
 pub fn calls(arguments: &CallsArguments) -> miette::Result<Verdict> {
     let intake = arguments.common.intake(&arguments.selecting)?;
     let (mut spool, mut order) = (Spool::default(), Vec::new());
-    let mut window = Window::default();
     let totals = intake.calls(|found| {
         match found {
             Found::Call(call, true) => order.push((
@@ -133,10 +132,7 @@ pub fn calls(arguments: &CallsArguments) -> miette::Result<Verdict> {
     })?;
     order.sort();
     let mut all = order.iter().map(|&(is_unjoined, _, slot)| {
-        Ok((
-            !is_unjoined,
-            spool.get(slot, &mut window).map_err(io::Error::other)?,
-        ))
+        Ok((!is_unjoined, spool.get(slot).map_err(io::Error::other)?))
     });
     print(|terminal| match arguments.common.format {
         ListFormat::Text => listing::calls_text(terminal, &mut all),

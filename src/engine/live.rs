@@ -2,7 +2,7 @@
 
 use super::Keeping;
 use super::recorder::Records;
-use super::reporter::{Reported, Reporters, Sources};
+use super::reporter::{Reported, Reporter};
 use crate::align::References;
 use crate::capture::Timestamp;
 use crate::report::model::CallReport;
@@ -11,7 +11,7 @@ use crate::verdict::Options;
 
 pub struct Announcer<'a> {
     announce: &'a mut dyn FnMut(&CallReport),
-    reporters: Reporters,
+    reporter: Reporter,
     /// How many of the entries have been announced.
     done: usize,
 }
@@ -20,7 +20,7 @@ impl<'a> Announcer<'a> {
     pub fn new(announce: &'a mut dyn FnMut(&CallReport)) -> Self {
         Self {
             announce,
-            reporters: Reporters::default(),
+            reporter: Reporter::default(),
             done: 0,
         }
     }
@@ -37,19 +37,15 @@ impl<'a> Announcer<'a> {
             return Ok(());
         }
         records.tap.settle(span, &references.nodes);
-        let sources = Sources {
-            records,
-            references,
-            options,
-            keeping: Keeping::default(),
-        };
-        self.reporters
-            .each(&records.entries[self.done..], sources, |reported| {
-                if let Reported::Judged(call) = reported {
-                    (self.announce)(&call);
-                }
-                Ok::<_, SpoolError>(())
-            })?;
+        for place in self.done..records.entries.len() {
+            let entry = records.entries[place];
+            if let Reported::Judged(call) =
+                self.reporter
+                    .report(entry, records, references, options, Keeping::default())?
+            {
+                (self.announce)(&call);
+            }
+        }
         self.done = records.file_entries()?;
         Ok(())
     }

@@ -20,7 +20,7 @@ use crate::report::model::{CallReport, Calls, CaptureInfo, Report};
 use crate::spool::SpoolError;
 use crate::verdict::{Options, Summary};
 use recorder::{Recorder, Records};
-use reporter::{Reported, Reporters, Sources};
+use reporter::{Reported, Reporter};
 
 /// What the reports will need beyond the verdicts.
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,7 +50,7 @@ struct Judged<'a, R> {
     options: &'a Options,
     keeping: Keeping,
     records: Records,
-    reporters: Reporters,
+    reporter: Reporter,
 }
 
 /// `announce` is told of each call of a live run as it ends.
@@ -102,7 +102,7 @@ pub fn run_on<'a>(
     span: (Timestamp, Timestamp),
 ) -> Result<Report<'a>, SpoolError> {
     let keeping = Keeping::for_page(true);
-    let spent = Default::default();
+    let spent = crate::protocol::Spent::default();
     let mut recorder = Recorder::new(references, options, keeping, &spent);
     found
         .into_iter()
@@ -129,22 +129,21 @@ fn conclude<'a>(
     let references = flows.borrow();
     records.tap.settle(span, &references.nodes);
     records.sort_entries()?;
-    let (mut reporters, mut summary) = (Reporters::default(), Summary::new(references, options));
+    let (mut reporter, mut summary) = (Reporter::default(), Summary::new(references, options));
     let mut pings = 0;
-    let sources = Sources {
-        records: &records,
-        references,
-        options,
-        keeping: Keeping::default(),
-    };
-    reporters.each(&records.entries, sources, |reported| {
-        match reported {
+    for place in 0..records.entries.len() {
+        match reporter.report(
+            records.entries[place],
+            &mut records,
+            references,
+            options,
+            Keeping::default(),
+        )? {
             Reported::Judged(call) => summary.add(&call),
             Reported::Unmatched(name) => summary.add_unmatched(name),
             Reported::Ping => pings += 1,
         }
-        Ok::<_, SpoolError>(())
-    })?;
+    }
     let capture = CaptureInfo {
         other_calls: records.other_calls,
         unjoined: records.unjoined,
@@ -159,24 +158,30 @@ fn conclude<'a>(
             options,
             keeping,
             records,
-            reporters,
+            reporter,
         }),
     })
 }
 
 impl<'a, R: Borrow<References<'a>>> Calls for Judged<'a, R> {
     fn each(&mut self, visit: &mut dyn FnMut(CallReport) -> io::Result<()>) -> io::Result<()> {
-        let sources = Sources {
-            records: &self.records,
-            references: self.references.borrow(),
-            options: self.options,
-            keeping: self.keeping,
-        };
-        self.reporters
-            .each(&self.records.entries, sources, |reported| match reported {
+        (0..self.records.entries.len()).try_for_each(|place| {
+            let entry = self.records.entries[place];
+            match self
+                .reporter
+                .report(
+                    entry,
+                    &mut self.records,
+                    self.references.borrow(),
+                    self.options,
+                    self.keeping,
+                )
+                .map_err(io::Error::other)?
+            {
                 Reported::Judged(call) => visit(*call),
                 Reported::Unmatched(_) | Reported::Ping => Ok(()),
-            })
+            }
+        })
     }
 }
 

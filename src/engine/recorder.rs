@@ -10,7 +10,7 @@ use crate::call::{Call, Found, NodeSet, Standing};
 use crate::capture::Timestamp;
 use crate::protocol::{Message, Protocol, Spent};
 use crate::report::model::MessageText;
-use crate::spool::{Slot, Spool, SpoolError, Window};
+use crate::spool::{Slot, Spool, SpoolError};
 use crate::tap::Tap;
 use crate::trace::{PartyId, Trace};
 use crate::verdict::{Options, Record, Rules, gists};
@@ -60,8 +60,7 @@ impl Records {
     /// Puts all the entries in the order that their calls started.
     pub fn sort_entries(&mut self) -> Result<(), SpoolError> {
         for slot in std::mem::take(&mut self.filed) {
-            self.entries
-                .extend(self.spool.get::<Vec<Entry>>(slot, &mut Window::default())?);
+            self.entries.extend(self.spool.get::<Vec<Entry>>(slot)?);
         }
         self.entries.sort();
         Ok(())

@@ -36,10 +36,6 @@ fn each_line_of(message: &Message, fetch: impl Fn(*const u8)) {
     );
 }
 
-pub(super) fn prefetch_for_writing<T>(value: &T) {
-    prefetch_write_data::<_, LEVEL_1>(value);
-}
-
 impl Message {
     pub fn prefetch_contents(&self) {
         each_line_of(self, prefetch_read_data::<_, LEVEL_2>);

@@ -16,11 +16,9 @@ const COPY_WINDOW: u64 = SECOND.unsigned_abs() / 20;
 const PATIENCE: u64 = SECOND.unsigned_abs() / 5;
 const MAX_WAITING: usize = 4096;
 
-/// Each message is with the digest of what makes it the same message.
 #[derive(Default)]
 pub struct Queue {
-    /// It is looked up only at the next call, by when its entry in `last_seen` has been fetched.
-    newest: Option<(u64, Message)>,
+    /// Each with the digest of what makes it the same message.
     waiting: VecDeque<(u64, Message)>,
     last_seen: LastSeen,
     /// The latest request of each transaction that has no branch.
@@ -29,31 +27,21 @@ pub struct Queue {
 
 impl Queue {
     pub fn add(&mut self, message: Message) {
-        self.admit_newest();
         let mut identity = digest((hop_digest(&message), message.body.fingerprint(message.name)));
         if let Some(sip) = message.sip().filter(|sip| sip.ids.branch == 0) {
             identity = self.tie_to_request(identity, message.name, sip, (message.src, message.dst));
         }
-        self.last_seen.prefetch(identity);
-        self.newest = Some((identity, message));
+        self.admit(identity, message);
     }
 
     /// The next message that has waited long enough; given no time, the next of all.
     #[inline]
     pub fn next_due(&mut self, now: Option<Timestamp>) -> Option<Message> {
-        self.admit_newest();
         let is_full = self.waiting.len() > MAX_WAITING;
         let is_due = |(_, message): &mut (u64, Message)| {
             is_full || now.is_none_or(|now| now.0.abs_diff(message.time.0) > PATIENCE)
         };
         Some(self.waiting.pop_front_if(is_due)?.1)
-    }
-
-    #[inline]
-    fn admit_newest(&mut self) {
-        if let Some((identity, message)) = self.newest.take() {
-            self.admit(identity, message);
-        }
     }
 
     fn admit(&mut self, identity: u64, mut message: Message) {
@@ -157,7 +145,6 @@ impl Queue {
     }
 
     pub fn add_frames(&mut self, original: Frame, copies: &[Frame]) {
-        self.admit_newest();
         for message in self
             .waiting
             .iter_mut()

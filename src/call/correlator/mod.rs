@@ -24,7 +24,7 @@ use super::join::Join;
 use super::{Standing, Starts};
 use crate::capture::{Frame, Rtp, Timestamp};
 use crate::protocol::{Identity, JoinKey, Key, Message, Protocol, uri};
-use crate::spool::{Spool, SpoolError, Window};
+use crate::spool::{Spool, SpoolError};
 use group::{Group, SETTLE};
 
 /// Later messages of a call are counted, not kept.
@@ -125,7 +125,6 @@ pub struct Correlator {
     alarms: BinaryHeap<Reverse<(Timestamp, GroupId)>>,
     resident: usize,
     spool: Spool,
-    window: Window,
 }
 
 impl Correlator {
@@ -344,7 +343,7 @@ impl Correlator {
         self.resident -= group.weight;
         let mut messages = std::mem::take(&mut group.messages);
         for &slot in group.parked.iter().rev() {
-            let mut earlier: Vec<Message> = self.spool.get(slot, &mut self.window)?;
+            let mut earlier: Vec<Message> = self.spool.get(slot)?;
             earlier.append(&mut messages);
             messages = earlier;
         }
