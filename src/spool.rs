@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 /// Less than this never touches the disk.
 const BUFFER: usize = 1 << 20;
-/// Values are mostly read back in about the order they were written.
+/// For values that are read back in about the order they were written.
 const READ_AHEAD: u64 = 1 << 16;
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -58,9 +58,12 @@ impl Spool {
     pub fn get<T: DeserializeOwned>(&mut self, Slot { start, end }: Slot) -> Result<T, SpoolError> {
         let (bytes, offset) = match &mut self.file {
             Some(file) if start < self.written => {
-                if start < self.window_start || end > self.window_start + self.window.len() as u64 {
+                let window_end = self.window_start + self.window.len() as u64;
+                if start < self.window_start || end > window_end {
+                    let is_in_order = (self.window_start..=window_end).contains(&start);
+                    let ahead = if is_in_order { READ_AHEAD } else { 0 };
                     self.window.resize(
-                        (self.written - start).min(READ_AHEAD).max(end - start) as usize,
+                        (self.written - start).min(ahead).max(end - start) as usize,
                         0,
                     );
                     self.window_start = start;

@@ -127,11 +127,14 @@ fn close_fits(
             }
         }
     }
-    // The long searches are those of a flow that the call is not. So one is finished only if it leads, and looked at
-    // again only if it comes close.
+    // The long searches are those of a flow that the call is not. So one goes on only if it comes close, and
+    // unless the user named the flow, it is finished only if it leads.
     rough.sort_by_key(|own| -own.score);
     for own in rough {
-        let leads = |own: &Rated| own.counts && rated.iter().all(|other| other.score <= own.score);
+        let is_worth_finishing = |own: &Rated| {
+            !references.automatic
+                || own.counts && rated.iter().all(|other| other.score <= own.score)
+        };
         let is_rival = rated.iter().all(|other| {
             is_close(own.score, other.score) && (!other.fit.is_flawless || other.score <= own.score)
         });
@@ -139,14 +142,14 @@ fn close_fits(
             continue;
         }
         let flow = own.fit.flow;
-        let mut closer = if leads(&own) {
+        let mut closer = if is_worth_finishing(&own) {
             Some(own)
         } else {
             fit(flow, Effort::SecondLook)
         };
         if closer
             .as_ref()
-            .is_some_and(|own| own.is_rough && leads(own))
+            .is_some_and(|own| own.is_rough && is_worth_finishing(own))
         {
             closer = fit(flow, Effort::Full);
         }

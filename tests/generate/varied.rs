@@ -59,3 +59,15 @@ fn a_line_cannot_be_named_among_several_flows() {
         "holds 2 flows",
     );
 }
+
+/// So many are in progress at once that most of their messages wait on disk.
+#[test]
+fn calls_that_do_not_fit_in_memory_come_back_whole() {
+    let lab = Lab::new();
+    lab.synth("vowifi-emergency", "--calls 1000 --rate 1000");
+    assert_passes(
+        &lab.check("vowifi-emergency", "--nodes nodes.toml"),
+        1000,
+        "crowded",
+    );
+}

@@ -219,9 +219,10 @@ impl Correlator {
             .filter(|(_, group)| group.weight > 0)
             .collect();
         // Calls that are up have the longest to wait, and the newest of them longest of all.
-        holding.sort_unstable_by_key(|(id, group)| (Reverse(group.deadline()), **id));
+        holding.sort_by_cached_key(|(id, group)| (Reverse(group.deadline()), **id));
         for (_, group) in holding {
-            if self.resident <= MAX_RESIDENT / 8 * 7 {
+            // Going through all the calls is slow, so it makes room for some time.
+            if self.resident <= MAX_RESIDENT / 2 {
                 break;
             }
             group
