@@ -163,9 +163,10 @@ fn is_tolerated(account: &Account, index: usize, (from, to): (Role, Role)) -> bo
         Name::Diameter {
             command: CREDIT_CONTROL,
             ..
-        } => !account.view.reference.arrows.iter().any(|arrow| {
-            arrow.name == request && [(from, to), (to, from)].contains(&(arrow.from, arrow.to))
-        }),
+        } => ![(from, to), (to, from)]
+            .into_iter()
+            .flat_map(|hop| account.view.reference.arrows_on(hop))
+            .any(|(_, arrow)| arrow.name == request),
         _ => false,
     };
     // It went by way of a node with no role, just where the flow has a role that no node was found for.
@@ -173,9 +174,8 @@ fn is_tolerated(account: &Account, index: usize, (from, to): (Role, Role)) -> bo
         account
             .view
             .reference
-            .arrows
-            .iter()
-            .any(|arrow| (arrow.from, arrow.to) == hop && arrow.name.accepts(event.name))
+            .arrows_on(hop)
+            .any(|(_, arrow)| arrow.name.accepts(event.name))
     };
     let crosses_vacancy = account.view.arrivals[index] != index
         && (0..account.order.flow.participants.len())

@@ -91,9 +91,8 @@ impl Queue {
         sip: &Sip,
         (src, dst): (SocketAddr, SocketAddr),
     ) -> u64 {
-        let transaction = |request: Name, client: SocketAddr| {
-            digest((request, sip.ids.call, sip.cseq, client.ip()))
-        };
+        let transaction =
+            |request: Name, client: SocketAddr| digest((request, sip.sequence(), client.ip()));
         match name.request() {
             Some(request) => digest((identity, self.branchless.get(&transaction(request, dst)))),
             None => {
@@ -110,7 +109,7 @@ impl Queue {
     /// 16.6).
     fn repeats_ack(&mut self, message: &Message, sip: &Sip, is_repeated: bool) -> bool {
         let (name, now) = (message.name, message.time);
-        let answer = || digest((sip.ids.call, sip.cseq, sip.ids.to_tag));
+        let answer = || digest((sip.sequence(), sip.ids.to_tag));
         if is_repeated && name.accepts_invite() {
             self.last_seen.note(answer(), now);
         }

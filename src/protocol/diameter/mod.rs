@@ -36,14 +36,14 @@ pub struct Diameter {
 impl Diameter {
     pub(super) fn parse(bytes: &[u8], spares: &mut Spares) -> Option<(Name, Self)> {
         let mut rest = bytes.get(HEADER_LEN..)?;
-        let (command, request) = (be32(bytes, 4)? & LOW_24_BITS, bytes[4] & REQUEST_FLAG != 0);
         let mut diameter = Self {
-            bytes: Vec::new(),
+            bytes: spares.bytes(bytes),
             session: 0,
             origin: 0,
             relayed: false,
             result: None,
         };
+        let (command, request) = (diameter.command(), diameter.is_request());
         while let Some(avp) = next_avp(&mut rest) {
             match avp.id {
                 AvpId::SESSION_ID => diameter.session = digest(avp.bytes),
@@ -58,7 +58,6 @@ impl Diameter {
                 _ => {}
             }
         }
-        diameter.bytes = spares.bytes(bytes);
         // A broken AVP hides all that follow, and their absence would be blamed on the sender's logic.
         rest.is_empty()
             .then_some((Name::Diameter { command, request }, diameter))

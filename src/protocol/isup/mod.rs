@@ -115,7 +115,7 @@ impl Signalling for Isup {
     }
 
     fn fingerprint(&self, _: Name) -> u64 {
-        super::digest((self.opc, self.dpc, self.cic, self.bytes()))
+        super::digest((self.route(), self.bytes()))
     }
 
     fn code(&self, _: Name) -> Option<Code> {

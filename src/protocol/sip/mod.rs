@@ -32,6 +32,7 @@ pub use session::media_endpoints;
 /// RFC 3261 clause 18.2.2.
 const DEFAULT_PORT: u16 = 5060;
 const DEFAULT_TLS_PORT: u16 = 5061;
+const CREDENTIALS: [&str; 2] = ["Authorization", "Proxy-Authorization"];
 
 /// A stretch of the message's text.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -271,8 +272,7 @@ impl Sip {
 
     /// The values of the headers that answer a challenge.
     pub fn credentials(&self) -> impl Iterator<Item = &str> {
-        self.headers("Authorization")
-            .chain(self.headers("Proxy-Authorization"))
+        CREDENTIALS.into_iter().flat_map(|name| self.headers(name))
     }
 
     pub fn is_in_dialog(&self) -> bool {

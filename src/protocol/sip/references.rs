@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::{Sip, items, parameter};
+use super::{CREDENTIALS, Sip, items, parameter};
 use crate::protocol::key::emergency_call_ids;
 use crate::protocol::{JoinKey, Key, Message, Method, Name, uri};
 
@@ -28,7 +28,7 @@ fn nonces<'a>(sip: &'a Sip, method: Name, names: [&'a str; 2]) -> impl Iterator<
 
 /// The challenges that a request answers.
 pub fn credentials(request: Name, sip: &Sip) -> impl Iterator<Item = Key> {
-    nonces(sip, request, ["Authorization", "Proxy-Authorization"])
+    nonces(sip, request, CREDENTIALS)
 }
 
 /// What a message gives its receiver to act on. The call's own location and identifier are among its opening keys.

@@ -142,7 +142,8 @@ fn any_transport_may_be_named_and_tls_has_its_own_port() {
 
 #[test]
 fn a_multipart_body_may_have_a_binary_part() {
-    let (_, sip) = parse(        b"SIP/2.0 183 X\r\ni: abc\r\ncseq: 7 INVITE\r\nc: multipart/mixed;boundary=\"b\"\r\n\r\n--b\r\nContent-Type: application/sdp\r\n\r\n\
+    let (_, sip) = parse(
+        b"SIP/2.0 183 X\r\ni: abc\r\ncseq: 7 INVITE\r\nc: multipart/mixed;boundary=\"b\"\r\n\r\n--b\r\nContent-Type: application/sdp\r\n\r\n\
           v=0\r\nc=IN IP4 192.0.2.9\r\nm=audio 4000 RTP/AVP 0\r\n--b\r\nContent-Type: application/ISUP;version=itu\r\n\r\n\x06\0\xff\r\n--b--\r\n",
     );
     assert_eq!(
