@@ -18,6 +18,7 @@ mod problem;
 mod protocol;
 mod redact;
 mod report;
+mod results;
 mod rules;
 mod secret;
 mod spool;
@@ -29,5 +30,6 @@ mod text;
 mod timers;
 mod trace;
 mod verdict;
+mod words;
 
 pub use cli::run;

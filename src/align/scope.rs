@@ -3,7 +3,7 @@
 use super::{Account, Contents, Departure, Fault, Faults, Reference, Standing, View};
 use crate::flow::{Fact, Scope, Sent, Severity, Term};
 use crate::protocol::{Name, Protocol};
-use crate::report::model::Status;
+use crate::results::Status;
 use crate::trace::{Event, EventId, Outline};
 
 /// A call, as the `applies` directives of one flow are put to it.

@@ -10,8 +10,8 @@ use crate::behaviour::Depth;
 use crate::engine::{self, Keeping};
 use crate::flow::Flow;
 use crate::problem::Problem;
-use crate::report::model::{CallReport, Verdict};
 use crate::report::{Terminal, html, json, junit, markdown, text};
+use crate::results::{CallReport, Verdict};
 use crate::verdict::{Options, Waivers};
 
 const EXAMPLES: &str = "\

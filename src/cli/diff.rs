@@ -13,8 +13,8 @@ use crate::behaviour::{Depth, Ignored};
 use crate::engine::{self, Keeping};
 use crate::problem::Problem;
 use crate::report::diff::{self, Diff, FailOn, Terms};
-use crate::report::model::{Run, Verdict};
 use crate::report::{html, json};
+use crate::results::{Run, Verdict};
 use crate::verdict::Options;
 
 const EXAMPLES: &str = "\

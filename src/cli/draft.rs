@@ -13,8 +13,8 @@ use super::plan::{DropFolder, Flags, Plan, Run, on_all_cores, stem};
 use super::progress;
 use crate::flow::{Vocabulary, library};
 use crate::problem::Problem;
-use crate::report::model::Verdict;
-use crate::report::{count, printable};
+use crate::results::Verdict;
+use crate::words::{count, printable};
 
 const EXAMPLES: &str = "\
 Examples:

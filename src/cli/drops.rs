@@ -8,7 +8,7 @@ use super::redaction;
 use crate::problem::Problem;
 use crate::report::diff::{Lone, Terms, Test};
 use crate::report::json;
-use crate::report::model::{Report, Run};
+use crate::results::{Report, Run};
 
 /// A capture or a saved report. One in a folder is a test, which has the file's name without its extensions.
 pub struct File {

@@ -8,8 +8,8 @@ use crate::call::Intake;
 use crate::capture::{self, Frame};
 use crate::problem::Problem;
 use crate::redact::Exporter;
-use crate::report::model::{CallReport, Report};
-use crate::report::printable;
+use crate::results::{CallReport, Report};
+use crate::words::printable;
 
 pub fn check_rereadable(flag: &str, captures: &[PathBuf]) -> Result<(), Problem> {
     let is_stream = |path: &&PathBuf| path.as_os_str() == "-" || path.exists() && !path.is_file();

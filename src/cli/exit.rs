@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use crate::report::model::Verdict;
+use crate::results::Verdict;
 
 #[derive(Clone, Copy)]
 pub enum Exit {

@@ -8,7 +8,8 @@ use super::config;
 use super::lab::House;
 use super::output::{ListFormat, print};
 use crate::problem::{Problem, suggest};
-use crate::report::{SCHEMA, Terminal, json};
+use crate::report::{Terminal, json};
+use crate::results::SCHEMA;
 use crate::rules::Rule;
 
 const WIDTH: usize = 100;

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use super::output::{ListFormat, print};
 use crate::flow::{Flow, Vocabulary, library};
-use crate::report::{self, SCHEMA};
+use crate::report::{self};
+use crate::results::SCHEMA;
 
 #[derive(clap::Args)]
 #[command(

@@ -9,8 +9,8 @@ use crate::align::References;
 use crate::call::{Found, Intake, IntakeError, Nodes};
 use crate::flow::{Flow, Vocabulary, library};
 use crate::learn::{Choice, Detail, Grade, learn};
-use crate::report::count;
-use crate::report::model::Verdict;
+use crate::results::Verdict;
+use crate::words::count;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -11,8 +11,8 @@ use crate::capture::{Loss, LossKind};
 use crate::engine::capture_info;
 use crate::protocol::Decoded;
 use crate::report::listing::{self, Listed};
-use crate::report::model::{CaptureInfo, Verdict};
 use crate::report::{Terminal, capture};
+use crate::results::{CaptureInfo, Verdict};
 use crate::spool::Spool;
 
 #[derive(clap::Args)]

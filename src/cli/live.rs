@@ -9,8 +9,8 @@ use signal_hook::flag;
 
 use super::output::{Format, to_stdout, warn};
 use crate::capture::Live;
-use crate::report::model::CallReport;
 use crate::report::{self, json};
+use crate::results::CallReport;
 
 /// What a shell reports for a program that Ctrl-C has killed.
 const INTERRUPTED: i32 = 128 + SIGINT;

@@ -11,7 +11,8 @@ use serde::Deserialize;
 
 use super::redaction::scrubbed;
 use crate::problem::Problem;
-use crate::report::{Terminal, printable};
+use crate::report::Terminal;
+use crate::words::printable;
 
 const BUFFER: usize = 1 << 16;
 

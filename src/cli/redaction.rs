@@ -9,7 +9,8 @@ use super::output::warn;
 use crate::call::Intake;
 use crate::problem::Problem;
 use crate::redact::{Redactor, Scrubber, Survey};
-use crate::report::{count, json};
+use crate::report::json;
+use crate::words::count;
 
 /// With the captures whose values it knows.
 static REDACTOR: OnceLock<(Redactor, Vec<PathBuf>)> = OnceLock::new();

@@ -10,9 +10,9 @@ use super::output::{check_targets, print, save, warn, warn_of_damage};
 use super::{config, evidence, list, progress};
 use crate::engine::{self, Keeping};
 use crate::problem::Problem;
-use crate::report::model::Verdict;
 use crate::report::show::{self, Dialect, Drawn};
 use crate::report::{Terminal, html};
+use crate::results::Verdict;
 use crate::verdict::Options;
 
 const EXAMPLES: &str = "\

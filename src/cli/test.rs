@@ -6,8 +6,8 @@ use super::config;
 use super::lab::{Naming, Reading, Terms};
 use super::output::{Format, Reports, check_targets, save};
 use super::plan::{DropFolder, Flags, Plan, Run};
-use crate::report::model::{HeadingLine, Verdict};
 use crate::report::{html, plan};
+use crate::results::{HeadingLine, Verdict};
 use crate::verdict::Waivers;
 
 const EXAMPLES: &str = "\

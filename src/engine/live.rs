@@ -5,7 +5,7 @@ use super::recorder::Records;
 use super::reporter::{Reported, Reporter};
 use crate::align::References;
 use crate::capture::Timestamp;
-use crate::report::model::CallReport;
+use crate::results::CallReport;
 use crate::spool::SpoolError;
 use crate::verdict::Options;
 

@@ -17,10 +17,10 @@ use crate::call::{Found, Intake, IntakeError, Nodes, Totals};
 use crate::capture::{Source, Timestamp};
 use crate::clock;
 use crate::flow::Flow;
-use crate::report::count;
-use crate::report::model::{CallReport, Calls, CaptureInfo, Report};
+use crate::results::{CallReport, Calls, CaptureInfo, Report};
 use crate::spool::SpoolError;
 use crate::verdict::{Options, Summary};
+use crate::words::count;
 use recorder::{Recorder, Records};
 use reporter::{Reported, Reporter};
 

@@ -11,7 +11,7 @@ use crate::call::{Call, Found, NodeSet, Standing};
 use crate::capture::Timestamp;
 use crate::clock::Clocks;
 use crate::protocol::{Message, Protocol, Spent};
-use crate::report::model::MessageText;
+use crate::results::MessageText;
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::tap::Tap;
 use crate::trace::{PartyId, Trace};

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Keeping;
 use super::recorder::{Entry, Records};
 use crate::align::{Account, Fit, References};
-use crate::report::model::{CallName, CallReport};
+use crate::results::{CallName, CallReport};
 use crate::spool::{Slot, SpoolError};
 use crate::trace::Outline;
 use crate::verdict::{

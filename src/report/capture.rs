@@ -3,8 +3,8 @@
 use std::io;
 
 use super::count;
-use super::model::CaptureInfo;
 use super::terminal::{DOUBTFUL, PLAIN, Terminal};
+use crate::results::CaptureInfo;
 
 pub fn write(terminal: &mut Terminal, capture: &CaptureInfo) -> io::Result<()> {
     let mut left_out = |label: &str, number: usize, noun: &str, why: &str| match number {

@@ -11,9 +11,9 @@ use serde::de::IgnoredAny;
 use serde_json::from_str;
 
 use super::SCHEMA;
-use super::model::{CallReport, Deviation, Kind, Overview, Report, Run, TestOverview, UNNAMED};
 use crate::problem::Problem;
 use crate::redact::Redactor;
+use crate::results::{CallReport, Deviation, Kind, Overview, Report, Run, TestOverview, UNNAMED};
 use crate::trace::Part;
 
 /// How much of a file is read to tell a report from a capture.
@@ -205,8 +205,8 @@ mod tests {
     use schemars::generate::SchemaSettings;
 
     use super::super::diff::Diff;
-    use super::super::model::PlanOverview;
     use super::*;
+    use crate::results::PlanOverview;
 
     /// What `flowcheck check --format json` writes. Later releases may add fields.
     #[derive(JsonSchema)]

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
-use super::model::{CallReport, Counts, Deviation, NoticeCode, Overview, Report, Verdict};
 use super::{count, printable};
+use crate::results::{CallReport, Counts, Deviation, NoticeCode, Overview, Report, Verdict};
 
 pub(super) struct Case {
     pub class: String,

@@ -4,8 +4,8 @@ use std::io;
 
 use super::lifelines::Lifelines;
 use super::list;
-use super::model::{CallReport, Deviation, FlowInfo, Judge, Kind, Status, StepInfo, StepReport};
 use super::terminal::{BAD, DOUBTFUL, PLAIN, QUIET, Terminal};
+use crate::results::{CallReport, Deviation, FlowInfo, Judge, Kind, Status, StepInfo, StepReport};
 
 const MARGIN: &str = " frame        ms ";
 

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::model::SourceLine;
 use super::terminal::{BAD, DOUBTFUL, QUIET, STRONG, Terminal, padded};
 use super::{SCHEMA, count, list};
 use crate::flow::{Expect, Flow, Fragment, FragmentKind, Level, Note, Step};
+use crate::results::SourceLine;
 
 const HOP_WIDTH: usize = 24;
 /// Puts the details of an arrow a little to the right of its message.

@@ -4,8 +4,8 @@ use std::io;
 
 use super::Terminal;
 use super::list;
-use super::model::CallReport;
 use super::terminal::{DOUBTFUL, PLAIN, QUIET, deviation_style, padded, verdict_style};
+use crate::results::CallReport;
 
 pub fn call(terminal: &mut Terminal, call: &CallReport) -> io::Result<()> {
     let name = &call.name;

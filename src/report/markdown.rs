@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::model::{Fault, Judge, Overview};
 use super::{count, list, printable};
+use crate::results::{Fault, Judge, Overview};
 
 /// The tally counts the rest.
 const MAX_UNMATCHED: usize = 20;

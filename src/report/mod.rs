@@ -1,4 +1,4 @@
-//! One result type, and a file for each format that it is written in.
+//! A file for each format that results are written in.
 
 pub mod capture;
 pub mod diff;
@@ -12,7 +12,6 @@ pub mod listing;
 pub mod live;
 pub mod machines;
 pub mod markdown;
-pub mod model;
 mod moments;
 mod phrases;
 pub mod plan;
@@ -20,11 +19,8 @@ pub mod plantuml;
 pub mod show;
 mod terminal;
 pub mod text;
-mod words;
 
 pub use terminal::Terminal;
-use words::{clock, elapsed, in_calls, parties, steers};
-pub use words::{count, list, printable, shortened};
 
-/// The version of every JSON format. Adding a field does not change it.
-pub const SCHEMA: u32 = 1;
+use crate::results::SCHEMA;
+use crate::words::{clock, count, elapsed, in_calls, list, parties, printable, shortened, steers};

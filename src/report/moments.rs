@@ -1,6 +1,6 @@
 //! A call as it happened, with each finding at the message that it is about.
 
-use super::model::{CallReport, Deviation, History, Kind, MessageText, Passage};
+use crate::results::{CallReport, Deviation, History, Kind, MessageText, Passage};
 
 /// One arrow: a message that was seen, or one that should have come here.
 pub struct Moment<'a> {

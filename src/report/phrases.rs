@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::model::{
+use super::{clock, count, elapsed, in_calls, list};
+use crate::results::{
     BlindSpot, CallName, CallReport, CaptureInfo, Deviation, Ending, Fault, FlowInfo, Judge, Media,
     OutageReport, Outcome, Overview, STANDARDS, SourceLine, Subject,
 };
-use super::{clock, count, elapsed, in_calls, list};
 
 /// How many of the hops that a run rests on are named.
 const NAMED_HOPS: usize = 8;

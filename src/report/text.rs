@@ -2,11 +2,13 @@
 
 use std::io;
 
-use super::model::{CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status};
 use super::terminal::{
     BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
 use super::{capture, count, in_calls, ladder, list, parties, show};
+use crate::results::{
+    CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status,
+};
 
 /// How many consequences or unmatched calls are named before the rest are only counted.
 const NAMED: usize = 3;

@@ -8,11 +8,11 @@ use super::{Rule, Sentence};
 use crate::capture::Frame;
 use crate::protocol::Name;
 use crate::protocol::sip::is_named;
-use crate::report::model::Kind;
-use crate::report::shortened;
+use crate::results::Kind;
 use crate::secret::Shown;
 use crate::tap::{Absence, End, Sign, Wait, Whereabouts};
 use crate::trace::{Aspect, EventId, PartyId, Point, Trace};
+use crate::words::shortened;
 
 /// An index into a call's findings.
 pub type FindingId = usize;

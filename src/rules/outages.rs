@@ -6,7 +6,7 @@ use super::{Culprit, Finding, Force, Rule, say};
 use crate::capture::{Transport, UnreachableReason};
 use crate::network::{Outage, Trouble};
 use crate::protocol::Name;
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::timers::spelt;
 use crate::trace::{Aspect, EventId, Point, Trace};
 

@@ -6,7 +6,7 @@ use crate::align::{Account, Departure, Doubt, Fault, Faults, Standing};
 use crate::call::{NodeId, Nodes};
 use crate::flow::Severity;
 use crate::protocol::{Name, Protocol};
-use crate::report::model::Status;
+use crate::results::Status;
 use crate::tap::{Absence, Blindness, Sight, Sign, Tap};
 use crate::trace::{EventId, PartyId, Start, Timeline};
 

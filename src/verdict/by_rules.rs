@@ -5,12 +5,12 @@ use super::record::Record;
 use super::roots::{Chain, Roots};
 use super::{Case, Unobserved};
 use crate::flow::Severity;
-use crate::report::list;
-use crate::report::model::{Deviation, Judge, Quote};
+use crate::results::{Deviation, Judge, Quote};
 use crate::rules::{Culprit, Finding, Rule};
 use crate::secret::Shown;
 use crate::tap::{Blindness, Sight};
 use crate::trace::Point;
+use crate::words::list;
 
 /// Follows each of a call's findings to its root.
 pub fn roots<'a>(case: &Case<'a>) -> Roots<'a> {

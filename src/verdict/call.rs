@@ -9,7 +9,7 @@ use super::{Case, Rules, Unobserved, by_rules, deviations, history, steps, unsee
 use crate::align::{Account, Doubt, Fit};
 use crate::flow::Severity;
 use crate::protocol::Protocol;
-use crate::report::model::{Basis, CallReport, STANDARDS, Status, Unseen, Verdict};
+use crate::results::{Basis, CallReport, STANDARDS, Status, Unseen, Verdict};
 use crate::tap::Blindness;
 use crate::trace::{EventId, Outcome, Subject};
 

@@ -7,7 +7,7 @@ use super::wording::Wording;
 use super::{Case, Rules, points};
 use crate::align::{Account, Departure, Fault};
 use crate::flow::{Severity, Step};
-use crate::report::model::{Deviation, Judge};
+use crate::results::{Deviation, Judge};
 use crate::rules::{Finding, Force, Rule};
 
 const MAX_FRAMES: usize = 32;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::flow::{Expect, Flow, Note, Step};
-use crate::report::model::{BranchInfo, FlowInfo, NoteInfo, STANDARDS, SourceLine, StepInfo};
+use crate::results::{BranchInfo, FlowInfo, NoteInfo, STANDARDS, SourceLine, StepInfo};
 
 /// Every call's `flow` is among the report's flows, so the standards are listed as one that has no steps.
 pub fn standards() -> FlowInfo {

@@ -5,10 +5,10 @@ use std::net::SocketAddr;
 use super::names::Names;
 use super::record::Record;
 use crate::protocol::{Protocol, Sip};
-use crate::report::model::{History, Lane, Passage};
-use crate::report::shortened;
+use crate::results::{History, Lane, Passage};
 use crate::secret::Shown;
 use crate::trace::{Event, EventId, Link, Outline, Part, PartyId, Trace};
+use crate::words::shortened;
 
 const MAX_TARGET: usize = 40;
 

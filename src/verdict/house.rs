@@ -10,7 +10,7 @@ use super::names::Names;
 use crate::align::{Fit, References};
 use crate::call::same_name;
 use crate::flow::{HouseRule, HouseRules};
-use crate::report::model::{Deviation, Judge, Kind, Notice, NoticeCode};
+use crate::results::{Deviation, Judge, Kind, Notice, NoticeCode};
 use crate::secret::Shown;
 use crate::trace::{EventId, PartyId, Trace};
 

@@ -4,8 +4,8 @@ use super::Options;
 use crate::align::References;
 use crate::flow::{Flow, Level};
 use crate::problem::nearest;
-use crate::report::count;
-use crate::report::model::{Fault, FlowInfo, Notice, NoticeCode};
+use crate::results::{Fault, FlowInfo, Notice, NoticeCode};
+use crate::words::count;
 
 /// `calls` are those that count towards `--min-calls`.
 pub fn all(

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::capture::Timestamp;
 use crate::network::{Outage, Trouble};
 use crate::protocol::Protocol;
-use crate::report::model::{CallReport, Fault, Notice, NoticeCode, OutageReport, Subject};
+use crate::results::{CallReport, Fault, Notice, NoticeCode, OutageReport, Subject};
 use crate::timers::WATCHDOG;
 
 const EXAMPLES: usize = 3;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::align::{Fit, Flaw, References};
 use crate::capture::Frame;
-use crate::report::model::{CallName, Media, MessageText};
+use crate::results::{CallName, Media, MessageText};
 use crate::rules::{self, Finding};
 use crate::secret::Shown;
 use crate::trace::{Ending, EventId, Graph, Milestones, Outcome, Subject, Timeline, Trace};

@@ -4,7 +4,7 @@ use super::by_flow::FlowVerdict;
 use super::record::Record;
 use crate::align::Fit;
 use crate::flow::Flow;
-use crate::report::model::{NoteReport, Status, StepReport};
+use crate::results::{NoteReport, Status, StepReport};
 use crate::trace::Outline;
 
 fn blank(flow: &Flow, step: usize, status: Status) -> StepReport {

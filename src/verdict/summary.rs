@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{Options, Outages, flows, notices};
 use crate::align::References;
-use crate::report::SCHEMA;
-use crate::report::model::{
+use crate::results::SCHEMA;
+use crate::results::{
     Basis, BlindSpot, CallName, CallReport, CaptureInfo, Counts, Deviation, Fault, Fingerprint,
     FlowInfo, Judge, NoticeCode, Overview, STANDARDS, Severity, Status, Verdict,
 };

@@ -7,9 +7,9 @@ use super::by_flow::Undecided;
 use super::names::Names;
 use crate::align::{Doubt, Fit};
 use crate::capture::LossKind;
-use crate::report::list;
-use crate::report::model::Unseen;
+use crate::results::Unseen;
 use crate::tap::{Absence, Blindness, End, GapKind};
+use crate::words::list;
 
 const START_EARLIER: &str = "start the capture before the call";
 const MAX_CANDIDATES: usize = 6;

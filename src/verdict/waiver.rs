@@ -11,7 +11,7 @@ use crate::behaviour::Acceptance;
 use crate::call::same_name;
 use crate::problem::{Problem, TextFile, suggest};
 use crate::protocol::Name;
-use crate::report::model::{Deviation, Fault, Judge, Kind, Notice, NoticeCode, STANDARDS, UNNAMED};
+use crate::results::{Deviation, Fault, Judge, Kind, Notice, NoticeCode, STANDARDS, UNNAMED};
 use crate::rules::Rule;
 
 const LAYOUT: &str = "each [[waiver]] has kind, from, to, message and reason, and may have test, flow, occurrence, checks, code and expires; one with a rule needs only its reason";
@@ -354,7 +354,7 @@ impl Waivers {
             let _ = write!(
                 text,
                 "\n# {}\n[[waiver]]\n{lines}reason = \"\"\n# expires = YYYY-MM-DD\n",
-                crate::report::printable(&deviation.text)
+                crate::words::printable(&deviation.text)
             );
         }
         text

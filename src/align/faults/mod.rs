@@ -6,7 +6,7 @@ mod visits;
 use super::{Account, Flaw};
 use crate::flow::{Role, Severity};
 use crate::protocol::{Name, Protocol};
-use crate::report::model::Status;
+use crate::results::Status;
 use crate::trace::{EventId, PartyId};
 
 #[derive(Debug, Clone)]

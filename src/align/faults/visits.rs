@@ -4,7 +4,7 @@ use super::{Departure, Fault, Faults, Standing, error};
 use crate::align::Account;
 use crate::align::leftovers::{self, Leftovers};
 use crate::flow::{Expect, Role, Severity};
-use crate::report::model::Status;
+use crate::results::Status;
 use crate::trace::{EventId, Party, Purpose};
 
 /// The root faults that touch one visit, as indexes into the call's faults.

@@ -12,7 +12,7 @@ use toml::de::{DeArray, DeTable, DeValue, Deserializer};
 use super::drop::ANY_CASE;
 use crate::cli::config::Config;
 use crate::problem::{Problem, TextFile, suggest};
-use crate::report::model::{HeadingLine, Verdict};
+use crate::results::{HeadingLine, Verdict};
 
 const LAYOUT: &str = "each [[test]] has a name and captures, as in name = \"TC01\" and captures = [\"TC01*.pcap\"]; `flowcheck draft` writes a plan";
 const PLAN_KEYS: &[&str] = &["heading", "test"];
@@ -185,7 +185,7 @@ impl<'a> Reader<'a> {
                     _ => suggest(
                         name,
                         known(),
-                        &format!("the keys here are {}", crate::report::list(known())),
+                        &format!("the keys here are {}", crate::words::list(known())),
                     ),
                 };
                 return Err(self.file.problem_at(

@@ -19,10 +19,10 @@ use crate::cli::progress;
 use crate::engine::{self, Keeping};
 use crate::flow::Flow;
 use crate::problem::Problem;
-use crate::report::model::{
+use crate::report::plan::{Kept, PlanReport};
+use crate::results::{
     self, NoticeCode, Obstacle, Overview, PlanOverview, Report, Requirement, TestOverview,
 };
-use crate::report::plan::{Kept, PlanReport};
 use crate::spool::Spool;
 use crate::verdict::Options;
 
@@ -294,8 +294,8 @@ impl<'a> Run<'a> {
     }
 
     /// Each test with its calls still at hand, for `diff`.
-    pub fn reports(&self, keeping: Keeping) -> Vec<model::Run<'_>> {
-        let runs = self.selected.iter().map(|ready| model::Run {
+    pub fn reports(&self, keeping: Keeping) -> Vec<results::Run<'_>> {
+        let runs = self.selected.iter().map(|ready| results::Run {
             name: Some(ready.test.name.clone()),
             expect: ready.test.expect,
             report: self

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use crate::behaviour::{Change, Comparison, Difference, Example, TRANSPORT, Unpaired};
-use crate::report::model::Overview;
 use crate::report::{count, list, shortened};
+use crate::results::Overview;
 use crate::secret::Shown;
 
 const MAX_VALUE: usize = 160;

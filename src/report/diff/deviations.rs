@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::moves::Move;
 use super::pairing::{Pairing, StepName};
 use crate::flow::library;
-use crate::report::model::{
+use crate::results::{
     Fault, Fingerprint, FlowInfo, Judge, Overview, STANDARDS, Severity, Site, StepInfo,
 };
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::phrases::prefix;
 use super::{BehaviourChange, Change, Diff, InTest, Test};
 use crate::report::junit::{self, Case, Suite};
-use crate::report::model::{Counts, Verdict};
+use crate::results::{Counts, Verdict};
 
 fn verdict(fails: bool) -> Verdict {
     if fails { Verdict::Fail } else { Verdict::Pass }

@@ -15,9 +15,9 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
-use super::model::{Counts, Overview, Report, Verdict};
 use super::{SCHEMA, count};
 use crate::behaviour::{Acceptance, Comparison, Ignored, compare};
+use crate::results::{Counts, Overview, Report, Verdict};
 pub use behaviour::BehaviourChange;
 pub use deviations::{Change, ChangeStatus};
 pub use junit::write as junit;

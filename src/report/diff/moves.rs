@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::pairing::Pairing;
 use crate::report::count;
-use crate::report::model::{Report, Subject};
+use crate::results::{Report, Subject};
 use crate::secret::Shown;
 
 const MAX_PARTIES: usize = 10_000;

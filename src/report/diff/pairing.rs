@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::report::model::{FlowInfo, Overview, StepInfo};
+use crate::results::{FlowInfo, Overview, StepInfo};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]

@@ -6,7 +6,7 @@ use super::{
     BehaviourChange, Change, ChangeStatus, Diff, InTest, Remark, Shift, StepName, TestResult,
 };
 use crate::report::count;
-use crate::report::model::Verdict;
+use crate::results::Verdict;
 
 impl Diff {
     /// It says BETTER or NO WORSE only when no change of behaviour is left to review.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::pairing::{Pairing, StepName};
-use crate::report::model::{Report, Status};
+use crate::results::{Report, Status};
 
 /// A median is taken over the first so many calls.
 const MAX_SAMPLES: usize = 2000;

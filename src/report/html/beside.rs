@@ -6,8 +6,8 @@ use super::rows::{Figure, Row};
 use crate::behaviour::{Arrow, Example, is_on_line};
 use crate::report::diff::BehaviourChange;
 use crate::report::ladder::Look;
-use crate::report::model::CallReport;
 use crate::report::{count, shortened};
+use crate::results::CallReport;
 use crate::secret::Shown;
 
 /// The rows on either side of the change, and the characters of a line.

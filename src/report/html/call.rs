@@ -6,10 +6,10 @@ use super::choice::Chosen;
 use super::finding::Finding;
 use super::ladder::{self, Ladder};
 use super::rows::{about, as_it_happened, rows};
-use crate::report::model::{
+use crate::report::{elapsed, list};
+use crate::results::{
     CallName, CallReport, Deviation, FlowInfo, Judge, Outcome, Overview, Subject, Verdict,
 };
-use crate::report::{elapsed, list};
 
 const MAX_FINDINGS: usize = 30;
 /// Two ladders with no more lifelines than this fit side by side.

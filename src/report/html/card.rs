@@ -4,7 +4,7 @@ use super::call::Detail;
 use super::choice::instance;
 use super::finding::Finding;
 use super::ladder::Ladder;
-use crate::report::model::{Fault, Overview};
+use crate::results::{Fault, Overview};
 
 pub struct Card<'a> {
     pub fault: &'a Fault,

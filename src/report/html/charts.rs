@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::report::model::{CallReport, Outcome};
 use crate::report::{clock, count, elapsed};
+use crate::results::{CallReport, Outcome};
 
 /// Fewer calls are better read in the list.
 const FEWEST_CALLS: usize = 12;

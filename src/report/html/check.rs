@@ -14,8 +14,8 @@ use super::choice::{Chosen, Want, choose, distinct};
 use super::ladder::LEGEND;
 use super::rows::Figure;
 use super::{SCRIPT, STYLE, script_hash};
-use crate::report::model::{BlindSpot, NoticeCode, Overview, Report, Verdict};
 use crate::report::{count, list};
+use crate::results::{BlindSpot, NoticeCode, Overview, Report, Verdict};
 
 /// Of faults, and of blind spots.
 const MAX_FINDINGS: usize = 100;

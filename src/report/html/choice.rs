@@ -3,7 +3,7 @@
 use std::io;
 use std::rc::Rc;
 
-use crate::report::model::{BlindSpot, CallReport, Calls, Deviation, Fault, Status, Verdict};
+use crate::results::{BlindSpot, CallReport, Calls, Deviation, Fault, Status, Verdict};
 
 /// What a call is wanted to show.
 pub enum Want<'a> {

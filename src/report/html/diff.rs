@@ -15,8 +15,8 @@ use super::ladder::{self, LEGEND, Ladder};
 use super::rows::{self, Figure, Row};
 use super::{SCRIPT, STYLE, Tone, script_hash};
 use crate::report::diff::{BehaviourChange, Change, ChangeStatus, Diff, InTest, Test};
-use crate::report::model::{CallReport, Fault, FlowInfo, Judge, Overview, Site};
 use crate::report::{count, list};
+use crate::results::{CallReport, Fault, FlowInfo, Judge, Overview, Site};
 
 /// The changes that get ladders, and those that are listed at all.
 const MAX_COMPARED: usize = 20;

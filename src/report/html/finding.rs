@@ -1,7 +1,7 @@
 //! A deviation with all that proves it.
 
 use super::Tone;
-use crate::report::model::{Deviation, Overview, SourceLine};
+use crate::results::{Deviation, Overview, SourceLine};
 
 /// How many consequences are named before the rest are only counted.
 const NAMED: usize = 3;

@@ -6,7 +6,7 @@ use super::message::Decoded;
 use super::rows::{Figure, Rail, Row};
 use crate::report::count;
 use crate::report::ladder::Look;
-use crate::report::model::{CallReport, FlowInfo, History};
+use crate::results::{CallReport, FlowInfo, History};
 
 /// An excerpt shows this many rows on either side of one that matters.
 const CONTEXT: usize = 2;

@@ -2,7 +2,7 @@
 
 use crate::protocol::sip::is_named;
 use crate::report::count;
-use crate::report::model::{Deviation, MessageText};
+use crate::results::{Deviation, MessageText};
 
 const MAX_LINE_CHARACTERS: usize = 1000;
 pub struct Decoded<'a> {

@@ -61,7 +61,7 @@ enum Tone {
 }
 
 impl Tone {
-    fn of(deviation: &super::model::Deviation) -> Self {
+    fn of(deviation: &crate::results::Deviation) -> Self {
         match deviation.waived {
             Some(_) => Self::Waived,
             None if deviation.fails_call() => Self::Error,

@@ -11,11 +11,9 @@ use super::choice::{Chosen, instance};
 use super::ladder::LEGEND;
 use super::rows::Figure;
 use super::{SCRIPT, STYLE, script_hash};
-use crate::report::model::{
-    BlindSpot, CallReport, Fingerprint, PlanOverview, TestOverview, Verdict,
-};
 use crate::report::plan::PlanReport;
 use crate::report::{count, list};
+use crate::results::{BlindSpot, CallReport, Fingerprint, PlanOverview, TestOverview, Verdict};
 
 /// A test draws this many of its calls, and more only where they show another fault.
 const USUAL_DRAWN: usize = 20;

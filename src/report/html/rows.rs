@@ -6,10 +6,8 @@ use std::ptr;
 use super::Tone;
 use super::walk::{Passed, Walk};
 use crate::report::ladder::{Look, Rung, rungs};
-use crate::report::model::{
-    BranchInfo, CallReport, Deviation, FlowInfo, History, Kind, NoteInfo, Site,
-};
 use crate::report::moments::moments;
+use crate::results::{BranchInfo, CallReport, Deviation, FlowInfo, History, Kind, NoteInfo, Site};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Figure {

@@ -1,6 +1,6 @@
 //! Follows a call through its diagram, to find the notes and the heads of branches that lie between its steps.
 
-use crate::report::model::{BranchInfo, CallReport, FlowInfo, NoteInfo};
+use crate::results::{BranchInfo, CallReport, FlowInfo, NoteInfo};
 
 pub enum Passed<'a> {
     /// An index into the flow's notes.

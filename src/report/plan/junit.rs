@@ -6,7 +6,7 @@ use std::path::Path;
 use super::PlanReport;
 use crate::report::junit::{Case, Suite, details};
 use crate::report::list;
-use crate::report::model::{TestOverview, Verdict};
+use crate::results::{TestOverview, Verdict};
 
 pub fn write(out: &mut dyn Write, report: &PlanReport) -> io::Result<()> {
     let overview = &report.overview;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::PlanReport;
 use crate::report::list;
 use crate::report::markdown::{blind_spots, code, escaped, fault, section};
-use crate::report::model::{TestOverview, Verdict};
+use crate::results::{TestOverview, Verdict};
 
 pub fn write(out: &mut dyn Write, report: &PlanReport) -> io::Result<()> {
     let overview = &report.overview;

@@ -10,7 +10,7 @@ use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::html::Examples;
-use super::model::{PlanOverview, Report, TestOverview};
+use crate::results::{PlanOverview, Report, TestOverview};
 use crate::spool::{Slot, Spool};
 pub use json::write as json;
 pub use junit::write as junit;

@@ -1,9 +1,9 @@
 //! A plan's results in words, so that every format says them alike.
 
-use crate::report::model::{
+use crate::report::{count, list};
+use crate::results::{
     Fault, NoticeCode, Overview, PlanOverview, Requirement, TestOverview, Verdict,
 };
-use crate::report::{count, list};
 
 const TITLE: &str = "title";
 

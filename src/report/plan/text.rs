@@ -5,9 +5,9 @@ use std::io;
 use unicode_width::UnicodeWidthStr;
 
 use super::PlanReport;
-use crate::report::model::{TestOverview, Verdict};
 use crate::report::terminal::{DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, padded, verdict_style};
 use crate::report::{capture, list, text};
+use crate::results::{TestOverview, Verdict};
 
 /// A longer name pushes its own line out, and not the whole table.
 const MAX_NAME: usize = 48;

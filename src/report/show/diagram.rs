@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use super::Drawn;
-use crate::report::model::{CallReport, History, Report};
 use crate::report::moments::{Moment, moments};
 use crate::report::{plantuml, printable};
+use crate::results::{CallReport, History, Report};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {

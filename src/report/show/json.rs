@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::report::SCHEMA;
 use crate::report::json::write_line;
-use crate::report::model::{CallReport, Report};
 use crate::report::moments::{Moment, moments};
+use crate::results::{CallReport, Report};
 
 pub fn write(out: &mut dyn Write, report: &mut Report) -> io::Result<()> {
     writeln!(out, r#"{{"schema":{SCHEMA},"calls":["#)?;

@@ -7,7 +7,7 @@ mod text;
 use std::cmp::Reverse;
 use std::io;
 
-use super::model::{CallReport, Calls};
+use crate::results::{CallReport, Calls};
 pub use diagram::{Dialect, write as diagram};
 pub use json::write as json;
 pub(super) use text::ladder;

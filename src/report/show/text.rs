@@ -6,12 +6,12 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Drawn;
 use crate::report::lifelines::Lifelines;
-use crate::report::model::{CallReport, CaptureInfo, History, Overview, Report};
 use crate::report::moments::{Moment, moments};
 use crate::report::terminal::{
     DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
 use crate::report::{capture, elapsed, printable, shortened};
+use crate::results::{CallReport, CaptureInfo, History, Overview, Report};
 use crate::secret::Shown;
 
 const COLUMNS: [&str; 9] = [

@@ -1,7 +1,7 @@
 //! A machine ended a call, or gave up its set-up, and no person did.
 
 use crate::protocol::Protocol;
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::timers::spelt;
 use crate::trace::{Prompt, Release, Trace};

@@ -2,7 +2,7 @@
 
 use crate::protocol::codes::{REQUEST_TERMINATED, SIP_DECLINES};
 use crate::protocol::{Method, Name, dictionary};
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::trace::Trace;
 

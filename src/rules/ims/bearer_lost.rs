@@ -2,7 +2,7 @@
 
 use crate::protocol::diameter::policy::BearerLoss;
 use crate::protocol::{Name, Protocol};
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::tap::Wait;
 use crate::timers::SIP_TIMEOUT;

@@ -1,7 +1,7 @@
 //! A short message is owed a report, which may refuse it (3GPP TS 24.011 clause 7.3, TS 24.341 clause 5.3).
 
 use crate::protocol::sip::sms::ShortMessage;
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::tap::Wait;
 use crate::timers::SIP_TIMEOUT;

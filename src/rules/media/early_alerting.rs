@@ -1,7 +1,7 @@
 //! The callee was alerted before the mandatory preconditions were met (RFC 3312 clause 6).
 
 use crate::protocol::codes::RINGING;
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::trace::{Aspect, EventId, Link, Point, Trace};
 

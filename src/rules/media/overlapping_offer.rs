@@ -1,7 +1,7 @@
 //! A user agent made a new offer while its last was unanswered (RFC 3311 clause 5.1).
 
 use crate::protocol::{Method, Name};
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Rule, say};
 use crate::trace::{Aspect, Offer, Trace};
 

@@ -1,6 +1,6 @@
 //! The requests of a dialog pass each proxy that record-routed, and need pass no other (RFC 3261 clauses 12 and 16.6).
 
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::trace::{Aspect, EventId, PartyId, Point, Trace};
 

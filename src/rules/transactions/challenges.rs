@@ -2,7 +2,7 @@
 //! RFC 4028 clause 7.3).
 
 use crate::protocol::{Method, Name};
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Rule, Sentence, say};
 use crate::tap::Wait;
 use crate::timers::SIP_TIMEOUT;

@@ -2,7 +2,7 @@
 
 use crate::protocol::codes::{COT, IAM};
 use crate::protocol::{Isup, Name};
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::tap::{Sign, Wait};
 use crate::timers::CONTINUITY;

@@ -1,7 +1,7 @@
 //! A node went on repeating a message after its answer or acknowledgement had come.
 
 use crate::protocol::Name;
-use crate::report::model::Kind;
+use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, say};
 use crate::timers::spelt;
 use crate::trace::{EventId, Point, Trace};

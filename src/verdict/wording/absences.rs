@@ -3,7 +3,7 @@
 use super::Wording;
 use crate::align::Culprit;
 use crate::flow::Role;
-use crate::report::model::{Deviation, Kind};
+use crate::results::{Deviation, Kind};
 use crate::trace::EventId;
 
 /// What became of the message.

@@ -4,7 +4,7 @@ use super::Wording;
 use crate::align::Culprit;
 use crate::flow::Check;
 use crate::protocol::Field;
-use crate::report::model::{Deviation, Kind};
+use crate::results::{Deviation, Kind};
 use crate::trace::EventId;
 
 /// The places where an answer can have a failure code.

@@ -13,7 +13,7 @@ use super::record::Record;
 use crate::align::{Account, Culprit, Departure, Fault};
 use crate::flow::Role;
 use crate::protocol::Name;
-use crate::report::model::{Deviation, Kind, Mark, Site};
+use crate::results::{Deviation, Kind, Mark, Site};
 use crate::trace::{EventId, PartyId};
 
 pub struct Wording<'a> {

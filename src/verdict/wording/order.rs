@@ -1,7 +1,7 @@
 //! Words for a message that was sent too early or too late.
 
 use super::Wording;
-use crate::report::model::{Deviation, Kind, Site};
+use crate::results::{Deviation, Kind, Site};
 use crate::trace::EventId;
 use crate::verdict::record::millis;
 

@@ -2,7 +2,7 @@
 
 use super::Wording;
 use crate::align::{Flaw, Performed};
-use crate::report::model::{Deviation, Kind, Site};
+use crate::results::{Deviation, Kind, Site};
 use crate::trace::{EventId, PartyId};
 
 impl Wording<'_> {

@@ -32,7 +32,7 @@ impl PlanOverview {
     pub fn of(tests: &[TestOverview]) -> Self {
         let with = |verdict| tests.iter().filter(|test| test.verdict == verdict).count();
         Self {
-            schema: crate::report::SCHEMA,
+            schema: crate::results::SCHEMA,
             verdict: tests
                 .iter()
                 .map(|test| test.verdict)

@@ -22,6 +22,8 @@ pub use run::{
     Report, Run,
 };
 
+/// The version of every JSON format. Adding a field does not change it.
+pub const SCHEMA: u32 = 1;
 /// The `flow` of a call that is judged by the rules alone.
 pub const STANDARDS: &str = "standards";
 /// In stored reports and waivers, this may stand for any node that has no role.
