@@ -71,13 +71,13 @@ impl<'a> Account<'a> {
 
     /// The checks of a visit that do not hold, each with its place among all those of the fit.
     pub fn breaches(&self, visit: usize) -> impl Iterator<Item = (usize, &'a Check)> {
-        let own = self
+        let breached = self
             .fit
             .breaches
             .iter()
             .enumerate()
             .filter(move |(_, breach)| breach.visit == visit);
-        own.map(move |(place, breach)| (place, &self.order.step(visit).checks[breach.check]))
+        breached.map(move |(place, breach)| (place, &self.order.step(visit).checks[breach.check]))
     }
 
     /// The code with which a step's message refuses its request, unless the step draws a refusal.

@@ -79,15 +79,15 @@ fn flawless_fits(
     let most = each.iter().map(|&(most, _)| most).max().unwrap_or(0);
     let hopeful = each
         .iter()
-        .filter(|&&(own, flow)| own == most && census.may_complete(&references.all[flow]));
+        .filter(|&&(held, flow)| held == most && census.may_complete(&references.all[flow]));
     let mut rated: Vec<_> = hopeful
         .filter_map(|&(_, flow)| {
             with_best_roles(references, flow, outline, contents, Effort::IfComplete)
         })
         .collect();
-    let is_sound = |own: &Rated| own.counts && !own.is_rough;
-    let explains_most = |own: &Rated| {
-        let explained = own
+    let is_sound = |rated: &Rated| rated.counts && !rated.is_rough;
+    let explains_most = |rated: &Rated| {
+        let explained = rated
             .fit
             .matched
             .iter()
@@ -97,7 +97,7 @@ fn flawless_fits(
     };
     if !rated
         .iter()
-        .any(|own| is_sound(own) && own.fit.is_flawless && explains_most(own))
+        .any(|rated| is_sound(rated) && rated.fit.is_flawless && explains_most(rated))
     {
         return Err(rated);
     }
@@ -122,40 +122,43 @@ fn close_fits(
     };
     for &(most, flow) in flows {
         if rated.iter().all(|other| is_close(most, other.score)) {
-            let known = looked_at.extract_if(.., |own| own.fit.flow == flow).next();
+            let known = looked_at
+                .extract_if(.., |rated| rated.fit.flow == flow)
+                .next();
             match known.or_else(|| fit(flow, effort)) {
-                Some(own) if own.is_rough => rough.push(own),
-                own => rated.extend(own.filter(|own| own.counts)),
+                Some(rated) if rated.is_rough => rough.push(rated),
+                best => rated.extend(best.filter(|rated| rated.counts)),
             }
         }
     }
     // The long searches are those of a flow that the call is not. So one goes on only if it comes close, and
     // unless the user named the flow, it is finished only if it leads.
-    rough.sort_by_key(|own| -own.score);
-    for own in rough {
-        let is_worth_finishing = |own: &Rated| {
+    rough.sort_by_key(|rated| -rated.score);
+    for candidate in rough {
+        let is_worth_finishing = |candidate: &Rated| {
             !references.automatic
-                || own.counts && rated.iter().all(|other| other.score <= own.score)
+                || candidate.counts && rated.iter().all(|other| other.score <= candidate.score)
         };
         let is_rival = rated.iter().all(|other| {
-            is_close(own.score, other.score) && (!other.fit.is_flawless || other.score <= own.score)
+            is_close(candidate.score, other.score)
+                && (!other.fit.is_flawless || other.score <= candidate.score)
         });
         if !is_rival {
             continue;
         }
-        let flow = own.fit.flow;
-        let mut closer = if is_worth_finishing(&own) {
-            Some(own)
+        let flow = candidate.fit.flow;
+        let mut closer = if is_worth_finishing(&candidate) {
+            Some(candidate)
         } else {
             fit(flow, Effort::SecondLook)
         };
         if closer
             .as_ref()
-            .is_some_and(|own| own.is_rough && is_worth_finishing(own))
+            .is_some_and(|rated| rated.is_rough && is_worth_finishing(rated))
         {
             closer = fit(flow, Effort::Full);
         }
-        rated.extend(closer.filter(|own| own.counts));
+        rated.extend(closer.filter(|rated| rated.counts));
     }
     rated
 }

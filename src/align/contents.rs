@@ -106,8 +106,8 @@ impl<'a> Contents<'a> {
     /// Of this message and those like it before, the latest that has a condition's field.
     fn last_to_state(&mut self, view: &View, condition: usize, latest: EventId) -> Option<EventId> {
         let kind = |event: EventId| {
-            let own = &view.outline.events[event];
-            (own.name, own.from, own.to)
+            let event = &view.outline.events[event];
+            (event.name, event.from, event.to)
         };
         let mut alike = (0..=latest)
             .rev()

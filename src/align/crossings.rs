@@ -17,8 +17,8 @@ pub fn find(reference: &Reference, outline: &Outline, roles: &Roles) -> Vec<Opti
     for (id, event) in events.iter().enumerate() {
         let goes_on =
             |earlier: EventId| ends[earlier].filter(|&(_, to)| !roles.plays(event.from, to));
-        if let Some(own) = event.passes_on.seen().and_then(goes_on) {
-            ends[id] = Some(own);
+        if let Some(onward_ends) = event.passes_on.seen().and_then(goes_on) {
+            ends[id] = Some(onward_ends);
             continue;
         }
         let drawn: Vec<_> = (0..steps.len())

@@ -38,15 +38,15 @@ pub fn find(
         }) {
             return Some((id, Extra::Elsewhere));
         }
-        let (answer, _) = view.visible().find(|(_, own)| {
-            own.answers.seen() == Some(id) && own.name.is_final_answer() && !own.refuses()
+        let (answer, _) = view.visible().find(|(_, event)| {
+            event.answers.seen() == Some(id) && event.name.is_final_answer() && !event.refuses()
         })?;
         let next = (order.named().filter(|(_, name)| !name.is_answer()))
             .find(|&(visit, _)| matched[visit] > Some(id))?
             .0;
         let is_like = view
             .events_for_step(order.visits[next].step)
-            .any(|own| own == id)
+            .any(|candidate| candidate == id)
             && order.step(next).checks.iter().all(holds);
         let (visit, _) = order.named().find(|&(visit, name)| {
             is_like && name.is_failure() && order.links[visit].answers == Some(next)

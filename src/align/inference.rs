@@ -152,12 +152,12 @@ impl<'a> Inference<'a> {
                         .any(|party| self.outline.party(party).protocol == protocol)
                 };
                 if !std::mem::replace(&mut is_considered[role], true) && !is_settled() {
-                    let own = self.parties().filter(|(party, found)| {
+                    let candidates = self.parties().filter(|(party, found)| {
                         found.protocol == protocol && self.may_play(*party, role, nodes)
                     });
                     vacancies.push(Vacancy {
                         role,
-                        choices: own
+                        choices: candidates
                             .map(|(party, _)| (party, self.hints(party, role)))
                             .collect(),
                     });
@@ -285,14 +285,18 @@ impl<'a> Inference<'a> {
         )
     }
 
-    fn link(&self, (role, own): (Role, &[PartyId]), (peer, theirs): (Role, &[PartyId])) -> Score {
+    fn link(
+        &self,
+        (role, players): (Role, &[PartyId]),
+        (peer, theirs): (Role, &[PartyId]),
+    ) -> Score {
         let is_drawn = |hop| self.reference.arrows_on(hop).len() > 0;
         if !is_drawn((role, peer)) && !is_drawn((peer, role)) {
             return 0;
         }
         let (there, back) = (
-            self.one_way((role, peer), own, theirs),
-            self.one_way((peer, role), theirs, own),
+            self.one_way((role, peer), players, theirs),
+            self.one_way((peer, role), theirs, players),
         );
         let undrawn = ((there.1 + back.1) as Score)
             .saturating_mul(UNDRAWN)
@@ -311,7 +315,7 @@ impl<'a> Inference<'a> {
         (role, party): (Role, PartyId),
         (peer, other): (Role, PartyId),
     ) -> Option<(Score, Score)> {
-        let [own, theirs] = [party, other].map(|party| self.outline.party(party));
+        let [one, theirs] = [party, other].map(|party| self.outline.party(party));
         if role == peer {
             // A node speaks all its protocols from one host, if that host speaks them.
             let is_beside = |party: &Party, protocol: Protocol| {
@@ -323,8 +327,8 @@ impl<'a> Inference<'a> {
                         .any(|other| (other.host, other.protocol) == (party.host, protocol))
             };
             let hint = match () {
-                () if own.host.is_some() && own.host == theirs.host => SAME_HOST,
-                () if is_beside(own, theirs.protocol) || is_beside(theirs, own.protocol) => {
+                () if one.host.is_some() && one.host == theirs.host => SAME_HOST,
+                () if is_beside(one, theirs.protocol) || is_beside(theirs, one.protocol) => {
                     -SAME_HOST
                 }
                 () => 0,
@@ -363,12 +367,12 @@ impl<'a> Inference<'a> {
                 .filter_map(|&other| self.pair(choice, other))
                 .fold((0, hints), sum)
         };
-        let together = |own: usize| {
-            choices[..own]
+        let together = |place: usize| {
+            choices[..place]
                 .iter()
                 .map(|&(vacancy, other, _)| {
-                    (vacancy != choices[own].0)
-                        .then(|| self.pair(choices[own].1, other))
+                    (vacancy != choices[place].0)
+                        .then(|| self.pair(choices[place].1, other))
                         .flatten()
                 })
                 .collect()
@@ -412,35 +416,35 @@ impl<'a> Inference<'a> {
                 continue;
             }
             let gain = |vacancy: &Vacancy| {
-                let (role, mut own) = (
+                let (role, mut filled) = (
                     vacancy.role,
                     roles.parties(vacancy.role).collect::<Vec<_>>(),
                 );
-                let is_near = own
+                let is_near = filled
                     .iter()
                     .any(|&other| self.outline.parties[other.index()].host == found.host);
-                let total = |own: &[PartyId]| -> Score {
+                let total = |players: &[PartyId]| -> Score {
                     (0..self.reference.nodes.len())
                         .map(|peer| {
                             self.link(
-                                (role, own),
+                                (role, players),
                                 (peer, &roles.parties(peer).collect::<Vec<_>>()),
                             )
                         })
                         .sum()
                 };
-                let before = total(&own);
-                own.push(party);
+                let before = total(&filled);
+                filled.push(party);
                 let said = self
                     .outline
                     .events
                     .iter()
                     .filter(|event| [event.from, event.to].contains(&party) && !event.is_routine())
                     .count();
-                let gain = total(&own) - before;
-                (own.len() > 1
+                let gain = total(&filled) - before;
+                (filled.len() > 1
                     && (is_near || self.reference.is_leaf[role] || found.protocol != Protocol::Sip)
-                    && !own[..own.len() - 1].iter().any(|&other| {
+                    && !filled[..filled.len() - 1].iter().any(|&other| {
                         self.said.contains_key(&(party, other))
                             || self.said.contains_key(&(other, party))
                     })

@@ -121,7 +121,7 @@ fn repeats_first_step(account: &Account, index: usize) -> bool {
         .matched
         .iter()
         .flatten()
-        .filter(|&&own| !events[own].name.is_answer());
+        .filter(|&&matched| !events[matched].name.is_answer());
     let kind = |event: usize| (events[event].name, events[event].from, events[event].to);
     matches!(events[index].name, Name::HttpRequest(_))
         && requests
@@ -204,7 +204,7 @@ fn is_tolerated(account: &Account, index: usize, (from, to): (Role, Role)) -> bo
             .any(|role| !played.is_played(role) && is_drawn((from, role)) && is_drawn((role, to)));
     // A drawn participant kept it on its way from end to end, which is the one fault.
     let is_dropped =
-        (account.view.dropped.iter()).any(|own| own.event == account.view.arrivals[index]);
+        (account.view.dropped.iter()).any(|dropped| dropped.event == account.view.arrivals[index]);
     is_allowed
         || account.fit.extras.iter().any(|(extra, _)| *extra == index)
         || is_dropped

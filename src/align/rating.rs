@@ -63,7 +63,7 @@ pub fn with_best_roles(
     }
     let views: Vec<_> = candidates
         .iter()
-        .map(|own| View::new(reference, outline, &own.roles))
+        .map(|candidate| View::new(reference, outline, &candidate.roles))
         .map(|view| (bounds::with_roles(&view), view))
         .collect();
     if effort == Effort::IfComplete && views.iter().all(|((_, may_complete), _)| !may_complete) {
@@ -84,7 +84,7 @@ pub fn with_best_roles(
         }
     }
     rated.sort_by_key(|rated| (-rated.support, -rated.score));
-    let is_rough = rated.iter().any(|own| own.is_rough);
+    let is_rough = rated.iter().any(|rated| rated.is_rough);
     let mut rated = rated.into_iter();
     let mut best = Rated {
         is_rough,

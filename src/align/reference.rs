@@ -212,14 +212,14 @@ fn passes_on_invite(flow: &Flow, role: Role) -> bool {
 }
 
 fn is_user_agent(flow: &Flow, arrows: &[Arrow], role: Role) -> bool {
-    let own = || {
+    let drawn = || {
         arrows
             .iter()
             .filter(|arrow| arrow.from == role || arrow.to == role)
     };
-    own().any(|arrow| arrow.name.accepts_invite())
+    drawn().any(|arrow| arrow.name.accepts_invite())
         && !passes_on_invite(flow, role)
-        && (is_leaf(arrows, role) || own().all(|arrow| arrow.name.protocol() == Protocol::Sip))
+        && (is_leaf(arrows, role) || drawn().all(|arrow| arrow.name.protocol() == Protocol::Sip))
 }
 
 impl RoleKind {

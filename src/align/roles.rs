@@ -54,7 +54,7 @@ impl Roles {
         self.0
             .iter()
             .zip(&other.0)
-            .all(|(own, other)| own & other == *own)
+            .all(|(mine, other)| mine & other == *mine)
     }
 
     pub fn is_on(&self, event: &Event, (from, to): (Role, Role)) -> bool {

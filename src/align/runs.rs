@@ -27,7 +27,7 @@ pub fn drawn(flows: &[Flow]) -> DrawnHttp {
     for flow in flows.iter().filter(|flow| {
         flow.steps
             .iter()
-            .any(|step| speaks(step, |own| own == Protocol::Http))
+            .any(|step| speaks(step, |protocol| protocol == Protocol::Http))
     }) {
         let mut lister = Lister {
             flow,
@@ -103,7 +103,7 @@ impl Lister<'_> {
                     if let Some(request) = way
                         .requests
                         .iter_mut()
-                        .rfind(|own| own.ends == [step.to, step.from])
+                        .rfind(|request| request.ends == [step.to, step.from])
                     {
                         request.answers.push(name);
                     }
@@ -123,14 +123,15 @@ impl Lister<'_> {
                 let (in_call, open): (Vec<_>, Vec<_>) =
                     before.into_iter().partition(|way| way.call.is_some());
                 for (number, branch) in branches.iter().enumerate() {
-                    let mut own = [&in_call[..], &open[..]].concat();
-                    let may_fork = (ways.len() + own.len()) * branches.len() <= MAX_WAYS;
-                    self.blocks(&branch.body, Times { may_fork, ..times }, &mut own);
+                    let mut with_call = [&in_call[..], &open[..]].concat();
+                    let may_fork = (ways.len() + with_call.len()) * branches.len() <= MAX_WAYS;
+                    self.blocks(&branch.body, Times { may_fork, ..times }, &mut with_call);
                     // The ways that are in a call already stay as they were, and one copy of them will do.
-                    ways.extend(
-                        own.into_iter()
-                            .skip(if number == 0 { 0 } else { in_call.len() }),
-                    );
+                    ways.extend(with_call.into_iter().skip(if number == 0 {
+                        0
+                    } else {
+                        in_call.len()
+                    }));
                 }
                 return;
             }
@@ -182,7 +183,7 @@ impl Lister<'_> {
             let last = way.requests.len().saturating_sub(1);
             way.requests[length..]
                 .iter_mut()
-                .for_each(|own| own.may_follow = last);
+                .for_each(|request| request.may_follow = last);
         }
     }
 }

@@ -83,8 +83,8 @@ impl<'a> Applicant<'a> {
                         .is_none_or(|role| view.roles.plays(event.from, role))
                         && sent.to.is_none_or(|role| view.roles.plays(event.to, role))
                 };
-                let own = view.visible().filter(is_named).filter(is_on_hop);
-                own.map(|(id, _)| id).collect()
+                let named = view.visible().filter(is_named).filter(is_on_hop);
+                named.map(|(id, _)| id).collect()
             }
         };
         if !sent.after.is_empty() {
@@ -126,19 +126,27 @@ impl Account<'_> {
     /// Whether the flow applies without this step, or without the request that it answers.
     fn is_optional(&self, visit: usize) -> bool {
         let visits = [Some(visit), self.order.links[visit].answers];
-        let mut names = visits.into_iter().filter_map(|own| self.order.name(own?));
-        names.any(|name| self.fit.optional.iter().any(|own| own.accepts(name)))
+        let mut names = visits
+            .into_iter()
+            .filter_map(|other_visit| self.order.name(other_visit?));
+        names.any(|name| {
+            self.fit
+                .optional
+                .iter()
+                .any(|optional| optional.accepts(name))
+        })
     }
 
     /// Once an optional message is sent, its relays and its answer are owed.
     fn is_left_out(&self, visit: usize) -> bool {
-        let before = |&own: &usize| {
-            let links = self.order.links[own];
+        let before = |&other_visit: &usize| {
+            let links = self.order.links[other_visit];
             (links.relays).or(links.answers.filter(|&request| self.is_optional(request)))
         };
         self.is_optional(visit)
-            && std::iter::successors(Some(visit), before)
-                .all(|own| self.fit.matched[own].is_none() && self.dropped(own).is_none())
+            && std::iter::successors(Some(visit), before).all(|other_visit| {
+                self.fit.matched[other_visit].is_none() && self.dropped(other_visit).is_none()
+            })
     }
 
     /// Under a flow that nobody asked for, no node waits for what need not come, and a B2BUA may acknowledge its own
@@ -146,7 +154,8 @@ impl Account<'_> {
     pub fn may_overtake(&self, visit: usize, earlier: usize) -> bool {
         self.is_optional(earlier)
             || (earlier..visit).any(|between| self.is_left_out(between))
-            || [earlier, visit].map(|own| self.order.name(own)) == [Some(Name::ACK); 2]
+            || [earlier, visit].map(|other_visit| self.order.name(other_visit))
+                == [Some(Name::ACK); 2]
     }
 }
 
@@ -176,7 +185,8 @@ impl Faults {
                 && account.may_overtake(visit, overtaken.0)
             {
                 fault.severity = Severity::Warning;
-                (fault.consequences.iter_mut()).for_each(|own| own.severity = Severity::Warning);
+                (fault.consequences.iter_mut())
+                    .for_each(|fault| fault.severity = Severity::Warning);
             }
         }
     }

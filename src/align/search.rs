@@ -146,15 +146,15 @@ fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
         members[class_of[visit]] += 1;
     }
     for ((class, members), (name, receiver)) in classes.iter_mut().zip(members).zip(kinds) {
-        let own = class
+        let position = class
             .events
             .iter()
             .filter(|&&event| !events[event].is_spare())
             .count();
         // What happened on a losing branch does not stand in for what the winner left out, or the tap lost.
-        if own < class.events.len()
+        if position < class.events.len()
             && name != Name::BYE
-            && own + view.lost_copies(name, receiver) >= members
+            && position + view.lost_copies(name, receiver) >= members
         {
             class.events.retain(|&mut event| !events[event].is_spare());
         }
@@ -375,7 +375,9 @@ impl Search<'_, '_> {
                 .and_then(|response| self.matched[response]),
             seen.acknowledges.seen(),
         ) {
-            (Some(drawn), Some(own)) => drawn == own || seen.name != Name::ACK && self.used[own],
+            (Some(drawn), Some(actual)) => {
+                drawn == actual || seen.name != Name::ACK && self.used[actual]
+            }
             _ => true,
         };
         // A B2BUA may keep both the Call-ID and the tag, so an INVITE can open a second name on one leg.
@@ -437,7 +439,7 @@ impl Search<'_, '_> {
             .relays
             .and_then(|drawn| self.matched[drawn])
             .zip(upstream)
-            .is_some_and(|(drawn, own)| drawn != own);
+            .is_some_and(|(drawn, actual)| drawn != actual);
         CONTENT * Cost::from(is_late || is_breached)
             + UNCAUSED * Cost::from(is_uncaused)
             + MISLINKED * Cost::from(is_mislinked)

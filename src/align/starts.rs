@@ -68,8 +68,8 @@ fn drawn_in(flow: &Flow) -> Vec<Start> {
             }
             Name::Isup(IAM) => {}
             _ => {
-                let is_its = |own: &&mut Request| {
-                    (Some(own.name), own.from, own.to) == (name.request(), to, from)
+                let is_its = |request: &&mut Request| {
+                    (Some(request.name), request.from, request.to) == (name.request(), to, from)
                 };
                 if let Some(request) = earlier.iter_mut().rfind(is_its) {
                     request.is_answered |= name.is_final_answer();
@@ -99,12 +99,13 @@ fn start(
     let name = Name::SipRequest(method);
     let is_repeated = earlier
         .iter()
-        .any(|own| (own.name, own.from, own.to) == (name, from, to));
-    let serving = earlier.iter_mut().rfind(|own| {
-        let is_alike = own.name == name || (own.name, method) == (Name::Isup(IAM), Method::Invite);
-        is_alike && own.to == from && !own.is_answered
+        .any(|request| (request.name, request.from, request.to) == (name, from, to));
+    let serving = earlier.iter_mut().rfind(|request| {
+        let is_alike =
+            request.name == name || (request.name, method) == (Name::Isup(IAM), Method::Invite);
+        is_alike && request.to == from && !request.is_answered
     });
-    let after = match serving.map(|own| std::mem::replace(&mut own.is_passed_on, true)) {
+    let after = match serving.map(|request| std::mem::replace(&mut request.is_passed_on, true)) {
         Some(false) => return None,
         // It may be a fork, or the next attempt.
         Some(true) => None,

@@ -13,8 +13,8 @@ use crate::trace::PartyId;
 
 /// Every way to give each place one of its choices, or none.
 fn assignments(choices: &[Vec<usize>]) -> Vec<Vec<Option<usize>>> {
-    choices.iter().fold(vec![Vec::new()], |all, own| {
-        let options = || own.iter().copied().map(Some).chain([None]);
+    choices.iter().fold(vec![Vec::new()], |all, choice| {
+        let options = || choice.iter().copied().map(Some).chain([None]);
         all.iter()
             .flat_map(|start| options().map(move |next| [&start[..], &[next]].concat()))
             .collect()
@@ -37,19 +37,18 @@ fn the_best_roles_are_those_of_brute_force() {
             .map(|choice| (0..choice).map(|_| pair()).collect())
             .collect();
         let total = |chosen: &[usize]| -> Option<Score> {
-            let pairs = chosen
-                .iter()
-                .enumerate()
-                .flat_map(|(place, &own)| chosen[..place].iter().map(move |&other| (own, other)));
+            let pairs = chosen.iter().enumerate().flat_map(|(place, &choice)| {
+                chosen[..place].iter().map(move |&other| (choice, other))
+            });
             let all = pairs
-                .map(|(own, other)| together[own][other])
-                .chain(chosen.iter().map(|&own| Some(alone[own])));
+                .map(|(choice, other)| together[choice][other])
+                .chain(chosen.iter().map(|&choice| Some(alone[choice])));
             all.map(|score| score.map(|(messages, hints)| messages + hints))
                 .sum()
         };
         let best = assignments(&by_vacancy)
             .into_iter()
-            .filter_map(|own| total(&own.into_iter().flatten().collect::<Vec<_>>()))
+            .filter_map(|choice| total(&choice.into_iter().flatten().collect::<Vec<_>>()))
             .max();
         let (found, is_complete) =
             assignment::Search::solve(alone.clone(), together.clone(), by_vacancy);
@@ -120,7 +119,7 @@ fn the_best_alignment_is_that_of_brute_force() {
             .collect();
         let sent: String = arrows()
             .iter()
-            .map(|(hop, name)| format!("{hop} {name} own\n"))
+            .map(|(hop, name)| format!("{hop} {name} choice\n"))
             .collect();
         let (flows, trace) = (flows_in(format!("@startuml\n{drawn}@enduml")), trace(&sent));
         let references = References::new(&flows, Nodes::default(), false);
@@ -138,7 +137,7 @@ fn the_best_alignment_is_that_of_brute_force() {
         };
         let best = assignments(&order.named().map(fitting).collect::<Vec<_>>())
             .iter()
-            .filter_map(|own| cost(&order, own))
+            .filter_map(|choice| cost(&order, choice))
             .min();
         let found = search::align(
             &view,

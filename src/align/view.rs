@@ -71,8 +71,8 @@ impl<'a> View<'a> {
     }
 
     pub fn is_seen_through(&self, party: PartyId) -> bool {
-        let own = self.outline.party(party);
-        !self.roles.has_role(party) && (own.is_transparent || own.part.passes_on())
+        let described = self.outline.party(party);
+        !self.roles.has_role(party) && (described.is_transparent || described.part.passes_on())
     }
 
     /// Whether this message is seen through a party, which is also so for a drawn one that it crosses from end to end.
@@ -224,24 +224,26 @@ impl<'a> View<'a> {
             let mut way = self.way_back(last);
             let first = way[way.len() - 1];
             way.retain(|&copy| stands_for[copy].is_none());
-            let Some(&own) = way.last() else { continue };
+            let Some(&last_copy) = way.last() else {
+                continue;
+            };
             for &copy in &way {
-                stands_for[copy] = Some(own);
-                self.hidden[copy] |= copy != own;
+                stands_for[copy] = Some(last_copy);
+                self.hidden[copy] |= copy != last_copy;
             }
-            self.hidden[own] |= events[last].purpose == Purpose::Stray;
-            self.arrivals[own] = last;
+            self.hidden[last_copy] |= events[last].purpose == Purpose::Stray;
+            self.arrivals[last_copy] = last;
             let purpose = if events[last].is_spare() {
                 Purpose::Spare
             } else {
-                events[own].purpose
+                events[last_copy].purpose
             };
-            self.events[own] = Event {
+            self.events[last_copy] = Event {
                 from: events[first].from,
                 to: events[last].to,
                 passes_on: events[first].passes_on,
                 purpose,
-                ..events[own]
+                ..events[last_copy]
             };
         }
         for event in &mut self.events {
@@ -275,7 +277,7 @@ impl<'a> View<'a> {
         let held: Vec<_> = (0..self.events.len())
             .filter(|&id| is_held(self, id))
             .collect();
-        let mut own: Vec<_> = (0..self.events.len())
+        let mut on_hop: Vec<_> = (0..self.events.len())
             .filter(|&id| is_own(self, id))
             .collect();
         for id in held {
@@ -288,8 +290,8 @@ impl<'a> View<'a> {
                 (other.name, other.to, other.acks_failure) == (event.name, to, event.acks_failure)
                     && (other.answers == event.answers || other.answers == Link::Lost)
             };
-            match own.iter().position(is_twin) {
-                Some(twin) => self.hidden[own.remove(twin)] = true,
+            match on_hop.iter().position(is_twin) {
+                Some(twin) => self.hidden[on_hop.remove(twin)] = true,
                 None if event.purpose == Purpose::Upkeep => {}
                 None => {
                     self.dropped.push(Dropped {
@@ -304,7 +306,7 @@ impl<'a> View<'a> {
             self.events[id].to = to;
         }
         // A refusal of its own, or a 100 Trying, comes from the far end's side.
-        for id in own {
+        for id in on_hop {
             let event = self.events[id];
             let far_end = event.answers.seen().map(|request| self.events[request].to);
             if let Some(far_end) = far_end.filter(|_| event.refuses() || event.name.is_trying()) {

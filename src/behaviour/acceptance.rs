@@ -70,17 +70,18 @@ impl Acceptance {
             (self.field.is_some() || difference.name() == Difference::MESSAGE)
                 && (messages.iter()).all(|label| is_it(label) || label.eq_ignore_ascii_case(wanted))
         };
-        let holds =
-            |own: &Option<String>, test: &dyn Fn(&str) -> bool| own.as_deref().is_none_or(test);
+        let holds = |wanted: &Option<String>, test: &dyn Fn(&str) -> bool| {
+            wanted.as_deref().is_none_or(test)
+        };
         self.expired_on.is_none()
             && holds(&self.node, &|name| {
-                node.aliases().any(|own| same_name(own, name))
+                node.aliases().any(|alias| same_name(alias, name))
             })
             && holds(&self.field, &|name| is_named(difference, name))
             && holds(&self.message, &is_message)
             && holds(&self.now, &|now| change.values()[1].as_deref() == Some(now))
             && holds(&self.test, &|name| {
-                test.is_some_and(|own| own.eq_ignore_ascii_case(name))
+                test.is_some_and(|wanted| wanted.eq_ignore_ascii_case(name))
             })
     }
 

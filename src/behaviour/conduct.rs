@@ -86,30 +86,33 @@ impl<'a> Conduct<'a> {
     fn is_in_race(&self, id: EventId) -> bool {
         let trace = self.trace;
         let is_bye = |event: EventId| trace.event(event).name == Name::SipRequest(Method::Bye);
-        let has_crossed = |own: &Transaction| {
+        let has_crossed = |transaction: &Transaction| {
             let crosses = |other: EventId| {
                 let tags = |event| Some(trace.sip(event)?.ids).map(|ids| (ids.call, ids.from_tag));
                 is_bye(other)
                     && tags(other)
-                        .zip(tags(own.first))
+                        .zip(tags(transaction.first))
                         .is_some_and(|(one, other)| one.0 == other.0 && one.1 != other.1)
             };
-            let status = (own.fate.response()).and_then(|event| trace.event(event).name.status());
+            let status =
+                (transaction.fate.response()).and_then(|event| trace.event(event).name.status());
             status == Some(REQUEST_PENDING)
-                || is_bye(own.first) && trace.releases.iter().any(|other| crosses(other.event))
+                || is_bye(transaction.first)
+                    && trace.releases.iter().any(|other| crosses(other.event))
         };
         trace.event(id).purpose == Purpose::Overtaken
             || trace.transaction_of(id).is_some_and(has_crossed)
     }
 
     /// The request that took the place of one that was challenged or sent back.
-    fn next_try(&self, own: &Transaction) -> Option<EventId> {
-        let is_turned_back = |own: &Transaction| matches!(own.fate, Fate::Refused(response) if self.trace.asks_again(response));
-        if !is_turned_back(own) {
+    fn next_try(&self, transaction: &Transaction) -> Option<EventId> {
+        let is_turned_back = |transaction: &Transaction| matches!(transaction.fate, Fate::Refused(response) if self.trace.asks_again(response));
+        if !is_turned_back(transaction) {
             return None;
         }
-        let mut again = self.trace.later(own.id).filter(|other| {
-            (other.name, other.client, other.server) == (own.name, own.client, own.server)
+        let mut again = self.trace.later(transaction.id).filter(|other| {
+            (other.name, other.client, other.server)
+                == (transaction.name, transaction.client, transaction.server)
         });
         again.find(|other| !is_turned_back(other))?.request
     }
@@ -117,10 +120,11 @@ impl<'a> Conduct<'a> {
     /// Its label, and from which of its like on it is incidental.
     fn label(&self, id: EventId) -> Option<(String, Option<usize>)> {
         let (trace, event) = (self.trace, self.trace.event(id));
-        let own = trace.transaction_of(id);
+        let transaction = trace.transaction_of(id);
         if !event.name.is_answer() {
             let label = labels::of_request(trace, id);
-            let is_first_try = own.is_some_and(|own| self.next_try(own).is_some());
+            let is_first_try =
+                transaction.is_some_and(|transaction| self.next_try(transaction).is_some());
             let is_by_end = self.cast.end(event.from).is_some();
             return Some(match () {
                 () if is_first_try => (format!("{}{FIRST_TRY}", label.text), Some(1)),
@@ -188,7 +192,8 @@ impl<'a> Conduct<'a> {
             is_incidental,
             is_open: stage == Stage::Request
                 && event.name.expects_answer()
-                && (trace.transaction_of(id)).is_some_and(|own| own.fate.response().is_none()),
+                && (trace.transaction_of(id))
+                    .is_some_and(|transaction| transaction.fate.response().is_none()),
             held_ms: 0.0,
             readings: Vec::new(),
             frame: trace.timeline.stamps[id].frame.number,
@@ -220,7 +225,10 @@ impl<'a> Conduct<'a> {
             (sent.request, sent.source, sent.held_ms) = (request, source, held_ms);
             // A ground that is itself left out cannot be looked for on the other side.
             sent.is_incidental |= after.iter().any(|&ground| self.places[ground].is_none());
-            sent.after = after.iter().filter_map(|&own| self.places[own]).collect();
+            sent.after = after
+                .iter()
+                .filter_map(|&ground| self.places[ground])
+                .collect();
             if !event.name.is_trying() {
                 latest[event.to.index()] = Some(id);
             }
@@ -231,9 +239,9 @@ impl<'a> Conduct<'a> {
     fn grounds(&self, id: EventId, heard: Option<EventId>) -> Vec<EventId> {
         let (trace, event) = (self.trace, self.trace.event(id));
         let source = event.passes_on.seen();
-        let own = trace.transaction_of(id);
+        let transaction = trace.transaction_of(id);
         // A challenge is the node's answer to being asked at all, and the other side may have only one try.
-        if let Some(again) = own.and_then(|own| self.next_try(own))
+        if let Some(again) = transaction.and_then(|transaction| self.next_try(transaction))
             && event.name.is_final_answer()
         {
             return source.into_iter().chain([again]).collect();
@@ -262,12 +270,16 @@ impl<'a> Conduct<'a> {
         let mut script: Vec<_> = chosen.map(|(sent, _)| sent.label.clone()).collect();
         let offer = trace.offers.first();
         if let Some(session) = offer.and_then(|offer| trace.session(offer.offer)) {
-            let others = session.streams.iter().filter(|own| own.kind != "audio");
+            let others = session
+                .streams
+                .iter()
+                .filter(|stream| stream.kind != "audio");
             script.extend(others.map(|stream| stream.kind.to_owned()));
         }
         script.sort();
         script.dedup();
-        let protocols = (self.cast.parties.iter()).map(|&own| trace.outline.party(own).protocol);
+        let protocols =
+            (self.cast.parties.iter()).map(|&party| trace.outline.party(party).protocol);
         let opening = trace
             .attempt
             .map(|attempt| trace.transactions[attempt].name);

@@ -53,7 +53,7 @@ fn sip_purpose(trace: &Trace, event: EventId, sip: &Sip, method: Method) -> Purp
     let first = |name| sip.headers(name).next();
     let word = |name| Some(first(name)?.split(';').next()?.trim().to_lowercase());
     let is_removal = || {
-        let of_contact = first("Contact").and_then(|own| parameter(own, "expires"));
+        let of_contact = first("Contact").and_then(|contact| parameter(contact, "expires"));
         of_contact.or(first("Expires")).map(str::trim) == Some("0")
     };
     let labelled = |purpose: &str, recurs_from| (Some(purpose.to_owned()), recurs_from);
@@ -103,8 +103,8 @@ fn is_refresh(trace: &Trace, event: EventId, sip: &Sip) -> bool {
     }
     let from = trace.event(event).from;
     let earlier = || {
-        let own = (0..event).rev().filter(|&id| trace.event(id).from == from);
-        own.filter_map(|id| trace.sip(id)?.sdp()).next()
+        let sent_before = (0..event).rev().filter(|&id| trace.event(id).from == from);
+        sent_before.filter_map(|id| trace.sip(id)?.sdp()).next()
     };
     sip.headers("Session-Expires").next().is_some()
         && sip

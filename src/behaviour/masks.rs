@@ -73,8 +73,8 @@ pub fn is_identifier(word: &str) -> bool {
     });
     let digits = word.strip_prefix("0x").unwrap_or(word);
     let is_hexadecimal = digits.len() >= LONG_WORD
-        && (digits.bytes()).all(|own| own.is_ascii_hexdigit() || b"-TZ".contains(&own))
-        && digits.bytes().any(|own| own.is_ascii_digit());
+        && (digits.bytes()).all(|byte| byte.is_ascii_hexdigit() || b"-TZ".contains(&byte))
+        && digits.bytes().any(|byte| byte.is_ascii_digit());
     let mut numbers = word.split(|c: char| !c.is_ascii_digit());
     numbers.any(|number| number.len() >= LONG_NUMBER)
         || is_hexadecimal
@@ -90,7 +90,10 @@ pub fn are_alike(one: &str, other: &str) -> bool {
             && (has(u8::is_ascii_digit) || has(u8::is_ascii_uppercase))
     };
     let are_alike = |(one, other): (&str, &str)| {
-        let same = one.bytes().zip(other.bytes()).filter(|own| own.0 == own.1);
+        let same = one
+            .bytes()
+            .zip(other.bytes())
+            .filter(|pair| pair.0 == pair.1);
         one == other
             || one == ID && other.len() >= LONG_NUMBER - 1
             || other == ID && one.len() >= LONG_NUMBER - 1
@@ -108,8 +111,8 @@ pub fn are_alike(one: &str, other: &str) -> bool {
 
 /// Whether two masked values differ only in whose address they have, or in the form of a subscriber's name.
 pub fn are_alike_but_for_owners(one: &str, other: &str) -> bool {
-    let [one, other] = [one, other].map(|own| {
-        own.replace(CALLER, HOST)
+    let [one, other] = [one, other].map(|text| {
+        text.replace(CALLER, HOST)
             .replace(CALLEE, HOST)
             .replace("+{", "{")
     });
@@ -119,11 +122,16 @@ pub fn are_alike_but_for_owners(one: &str, other: &str) -> bool {
 impl<'a> Masks<'a> {
     pub fn of(trace: &'a Trace, cast: &Cast) -> Self {
         let mut masks = Self::default();
-        let is_shared = |host: IpAddr, own: Option<Part>| {
+        let is_shared = |host: IpAddr, part: Option<Part>| {
             let mut others = cast.parties.iter().filter(|&&other| {
-                cast.end(other) != own && trace.outline.party(other).protocol.carries_calls()
+                cast.end(other) != part && trace.outline.party(other).protocol.carries_calls()
             });
-            others.any(|&other| trace.timeline.hosts_of(other).any(|own| own == host))
+            others.any(|&other| {
+                trace
+                    .timeline
+                    .hosts_of(other)
+                    .any(|address| address == host)
+            })
         };
         for &party in &cast.parties {
             let mask = match cast.end(party) {
@@ -132,8 +140,8 @@ impl<'a> Masks<'a> {
                 None => continue,
             };
             let hosts = trace.timeline.hosts_of(party);
-            let own = hosts.filter(|&host| !is_shared(host, cast.end(party)));
-            masks.ends.extend(own.map(|host| (host, mask)));
+            let private_hosts = hosts.filter(|&host| !is_shared(host, cast.end(party)));
+            masks.ends.extend(private_hosts.map(|host| (host, mask)));
         }
         for (_, _, sip) in trace.sip_events().filter(|(_, event, _)| event.opens) {
             for user in [sip.from(), sip.to()].into_iter().filter_map(uri::user) {
@@ -151,7 +159,7 @@ impl<'a> Masks<'a> {
     }
 
     pub fn host(&self, address: Option<IpAddr>) -> &'static str {
-        let end = self.ends.iter().find(|(own, _)| Some(*own) == address);
+        let end = self.ends.iter().find(|(known, _)| Some(*known) == address);
         end.map_or(HOST, |(_, mask)| mask)
     }
 

@@ -28,9 +28,9 @@ fn end(trace: &Trace, party: PartyId) -> Option<Part> {
             && matches!(event.name.status(), Some(180 | 486 | 487 | 600 | 603));
         is_called && event.is_spare() || acts_as_phone
     };
-    let own = trace.outline.party(party);
-    match own.part {
-        _ if !own.protocol.carries_calls() => None,
+    let party = trace.outline.party(party);
+    match party.part {
+        _ if !party.protocol.carries_calls() => None,
         part if Part::ENDS.contains(&part) => Some(part),
         Part::Server if trace.events().iter().any(is_callee) => Some(Part::Callee),
         _ => None,
@@ -50,10 +50,10 @@ impl Cast {
         let mut parties: Vec<_> = trace.outline.party_ids().collect();
         parties.sort_by_cached_key(|&party| {
             let takes_part = |event: &Event| event.from == party || event.to == party;
-            let mut own = trace.events().iter().filter(|event| takes_part(event));
+            let mut involved = trace.events().iter().filter(|event| takes_part(event));
             (
                 trace.outline.party(party).protocol,
-                own.clone().any(Event::is_spare) && own.all(Event::is_routine),
+                involved.clone().any(Event::is_spare) && involved.all(Event::is_routine),
                 trace.events().iter().position(takes_part),
             )
         });
@@ -79,12 +79,12 @@ impl Cast {
 
     pub fn nodes(&self, trace: &Trace, naming: impl Fn(PartyId) -> Naming) -> Vec<Node> {
         let node = |&party: &PartyId| {
-            let (own, named) = (trace.outline.party(party), naming(party));
+            let (described, named) = (trace.outline.party(party), naming(party));
             Node {
-                protocol: own.protocol.as_str().to_owned(),
+                protocol: described.protocol.as_str().to_owned(),
                 part: self.end(party).unwrap_or(named.part).to_string(),
                 name: named.name,
-                is_listed: own.nodes.len() == 1,
+                is_listed: described.nodes.len() == 1,
                 is_end: self.end(party).is_some(),
                 is_edge: is_edge(trace, party),
                 address: named.address,

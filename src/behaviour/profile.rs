@@ -163,6 +163,9 @@ impl Profile {
 
     /// The calls whose fields were not read.
     pub fn unread(&self) -> usize {
-        self.patterns.iter().map(|own| own.calls - own.read).sum()
+        self.patterns
+            .iter()
+            .map(|pattern| pattern.calls - pattern.read)
+            .sum()
     }
 }

@@ -93,8 +93,8 @@ impl Profiler {
         let pattern = &mut self.profile.patterns[*place];
         count(pattern, trace, &conduct);
         let places = || order.iter().copied().zip(own_order.iter().copied());
-        for (place, own) in places() {
-            pattern.messages[own].held_ms += conduct.messages[place].held_ms;
+        for (place, in_pattern) in places() {
+            pattern.messages[in_pattern].held_ms += conduct.messages[place].held_ms;
         }
         if self.depth == Depth::Sample
             && pattern.calls > SAMPLED_FIRST
@@ -110,9 +110,11 @@ impl Profiler {
             all: &mut self.profile.readings,
             places: &mut self.readings,
         };
-        for (place, own) in places() {
-            let received = conduct.messages[place].source.map(|own| &entries[own][..]);
-            let tally = &mut pattern.messages[own].readings;
+        for (place, in_pattern) in places() {
+            let received = conduct.messages[place]
+                .source
+                .map(|source| &entries[source][..]);
+            let tally = &mut pattern.messages[in_pattern].readings;
             table.add_message(tally, received.unwrap_or_default(), &entries[place]);
         }
     }
@@ -183,8 +185,8 @@ fn shape(trace: &Trace, conduct: &Conduct, order: &[usize]) -> u64 {
         digest((key(sent), source, sent.is_incidental, sent.is_open))
     };
     let node = |&party: &PartyId| {
-        let (own, end) = (trace.outline.party(party), conduct.cast.end(party));
-        digest((own.protocol, end, end.is_none().then_some(&own.nodes)))
+        let (party, end) = (trace.outline.party(party), conduct.cast.end(party));
+        digest((party.protocol, end, end.is_none().then_some(&party.nodes)))
     };
     let messages = order.iter().map(message);
     let parts: Vec<_> = messages
@@ -224,17 +226,17 @@ impl Table<'_> {
     /// Both lists are in the order of their fields.
     fn add_message(&mut self, tally: &mut Tally, received: &[Entry], sent: &[Entry]) {
         let find = |entries: &[Entry], wanted: &Entry| {
-            entries.binary_search_by(|own| own.field.cmp(&wanted.field))
+            entries.binary_search_by(|entry| entry.field.cmp(&wanted.field))
         };
-        for own in sent {
-            let before = find(received, own).ok().map(|place| &received[place]);
-            let before = before.filter(|_| !own.is_of_hop());
+        for entry in sent {
+            let before = find(received, entry).ok().map(|place| &received[place]);
+            let before = before.filter(|_| !entry.is_of_hop());
             let rewritten = before
-                .filter(|before| before.value == own.value && before.masked != own.masked)
-                .map(|_| format!("{} (rewritten)", own.value));
+                .filter(|before| before.value == entry.value && before.masked != entry.masked)
+                .map(|_| format!("{} (rewritten)", entry.value));
             let before = before.map(|before| before.value.as_str());
-            let value = rewritten.as_deref().unwrap_or(&own.value);
-            self.add(tally, &own.field, before, Some(value));
+            let value = rewritten.as_deref().unwrap_or(&entry.value);
+            self.add(tally, &entry.field, before, Some(value));
         }
         for gone in received {
             if !gone.is_of_hop() && find(sent, gone).is_err() {
@@ -249,7 +251,7 @@ impl Table<'_> {
         }
         let values = tally
             .iter()
-            .filter(|(own, _)| self.all[*own].field == field);
+            .filter(|(entry_place, _)| self.all[*entry_place].field == field);
         let reading = match values.count() {
             ..MAX_VALUES => (field, received, sent),
             _ => {
@@ -268,12 +270,15 @@ impl Table<'_> {
             });
             self.all.len() - 1
         });
-        tally.insert(tally.partition_point(|(own, _)| *own < place), (place, 1));
+        tally.insert(
+            tally.partition_point(|(entry_place, _)| *entry_place < place),
+            (place, 1),
+        );
     }
 
     fn add_to_known(&self, tally: &mut Tally, reading: (&str, Option<&str>, Option<&str>)) -> bool {
         let place = self.places.get(&digest(reading));
-        let known = place.and_then(|place| tally.binary_search_by_key(place, |own| own.0).ok());
+        let known = place.and_then(|place| tally.binary_search_by_key(place, |entry| entry.0).ok());
         known.map(|known| tally[known].1 += 1).is_some()
     }
 }

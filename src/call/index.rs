@@ -30,7 +30,7 @@ impl Index {
     pub fn insert(&mut self, key: Key, call: GroupId) {
         let holders = self.0.entry(key).or_insert(Holders::One(call));
         match holders {
-            Holders::One(own) if *own == call => {}
+            Holders::One(holder) if *holder == call => {}
             &mut Holders::One(other) => {
                 *holders = Holders::Many(Box::new([call.min(other), call.max(other)].into()))
             }
@@ -48,7 +48,7 @@ impl Index {
             return;
         };
         let is_emptied = match holders.get_mut() {
-            Holders::One(own) => *own == call,
+            Holders::One(holder) => *holder == call,
             Holders::Many(all) => {
                 let place = if all.front() == Some(&call) {
                     Ok(0)
@@ -65,7 +65,7 @@ impl Index {
 
     pub fn holds(&self, key: Key, call: GroupId) -> bool {
         self.0.get(&key).is_some_and(|holders| match holders {
-            Holders::One(own) => *own == call,
+            Holders::One(holder) => *holder == call,
             Holders::Many(all) => all.binary_search(&call).is_ok(),
         })
     }
@@ -74,7 +74,7 @@ impl Index {
     pub fn holders(&self, key: Key, near: GroupId) -> impl Iterator<Item = GroupId> {
         let (one, nearby) = match self.0.get(&key) {
             None => (None, Default::default()),
-            Some(Holders::One(own)) => (Some(own), Default::default()),
+            Some(Holders::One(holder)) => (Some(holder), Default::default()),
             Some(Holders::Many(all)) => {
                 let place = all.partition_point(|&holder| holder < near);
                 (

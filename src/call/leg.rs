@@ -78,17 +78,21 @@ impl Leg {
 
     /// Whether a request outside a dialog comes from as near the client as its own did.
     pub fn is_entered_by(&self, request: &Sip) -> bool {
-        self.opening.is_none_or(|own| request.vias <= own.vias)
+        self.opening
+            .is_none_or(|opening| request.vias <= opening.vias)
     }
 
     /// Whether such a request starts the leg's numbering again, which no retry does.
     pub fn is_restarted_by(&self, request: &Sip) -> bool {
-        self.is_entered_by(request) && self.opening.is_some_and(|own| request.cseq <= own.cseq)
+        self.is_entered_by(request)
+            && self
+                .opening
+                .is_some_and(|opening| request.cseq <= opening.cseq)
     }
 
     pub fn add_fresh_keys(&mut self, sip: &Sip, keys: &mut Vec<Key>) {
         let is_fresh =
-            |latest: &mut u64, own: u64| own != 0 && std::mem::replace(latest, own) != own;
+            |latest: &mut u64, seen: u64| seen != 0 && std::mem::replace(latest, seen) != seen;
         if is_fresh(&mut self.charging_vector, sip.ids.charging_vector) {
             keys::of_charging_vector(sip.charging_vector(), keys);
         }

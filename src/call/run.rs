@@ -84,8 +84,8 @@ impl Progress {
     /// The next request that the way cannot do without.
     fn owed<'a>(&self, drawn: &'a DrawnRun) -> Option<&'a DrawnRequest> {
         let mut each = drawn.requests.iter().zip(&self.counts);
-        each.find(|(own, count)| **count < own.least)
-            .map(|(own, _)| own)
+        each.find(|(request, count)| **count < request.least)
+            .map(|(request, _)| request)
     }
 
     fn is_waiting(&self, drawn: &DrawnRun) -> bool {
@@ -96,7 +96,7 @@ impl Progress {
     fn waits_for_client(&self, drawn: &DrawnRun) -> bool {
         let sender = self
             .owed(drawn)
-            .map(|own| own.ends[0])
+            .map(|request| request.ends[0])
             .or(drawn.call.map(|(_, sender)| sender));
         let asked = self.latest.map(|latest| drawn.requests[latest].ends[1]);
         sender.is_some() && sender != asked
@@ -111,11 +111,11 @@ impl Progress {
             .zip([client, server])
             .all(|(role, host)| {
                 let mut known = self.hosts.iter();
-                known.all(|&(other, own)| {
+                known.all(|&(other, address)| {
                     if other == role {
-                        own == host
+                        address == host
                     } else {
-                        own != host || is_shared
+                        address != host || is_shared
                     }
                 })
             })
@@ -130,21 +130,23 @@ impl Progress {
     ) -> Option<(Aptness, usize)> {
         let furthest = self.counts.iter().rposition(|count| *count > 0);
         let places = drawn.requests.iter().zip(&self.counts).enumerate().rev();
-        let apt = places.filter_map(|(place, (own, &count))| {
-            let keeps_roles = self.keeps_roles(own, ends(request));
+        let apt = places.filter_map(|(place, (drawn_request, &count))| {
+            let keeps_roles = self.keeps_roles(drawn_request, ends(request));
             let goes_on = |pause| {
                 keeps_roles
-                    && furthest <= Some(own.may_follow)
+                    && furthest <= Some(drawn_request.may_follow)
                     && (self.is_waiting(drawn) || pause <= SIP_TIMEOUT && count < MAX_ROUNDS)
             };
             let aptness = Aptness {
                 has_begun: self.latest.is_some(),
                 is_prompted: false,
                 keeps_roles,
-                is_owed: count < own.least,
+                is_owed: count < drawn_request.least,
             };
-            (count < own.most && own.accepts(request) && pause.is_none_or(goes_on))
-                .then_some((aptness, place))
+            (count < drawn_request.most
+                && drawn_request.accepts(request)
+                && pause.is_none_or(goes_on))
+            .then_some((aptness, place))
         });
         // Of equals, the one that is drawn first.
         apt.max_by_key(|(aptness, place)| {
@@ -160,9 +162,9 @@ impl Run {
     /// The request has yet to be added.
     pub fn new(drawn: &[DrawnRun], request: &Message, has_start: bool) -> Self {
         let has_it = |(_, way): &(usize, &DrawnRun)| {
-            way.requests
-                .iter()
-                .any(|own| own.accepts(request) && (own.may_start || !has_start))
+            way.requests.iter().any(|drawn_request| {
+                drawn_request.accepts(request) && (drawn_request.may_start || !has_start)
+            })
         };
         let blank = |(way, drawn): (usize, &DrawnRun)| Progress {
             way,
@@ -185,7 +187,7 @@ impl Run {
     }
 
     fn has_begun(&self) -> bool {
-        self.ways.iter().any(|own| own.latest.is_some())
+        self.ways.iter().any(|progress| progress.latest.is_some())
     }
 
     pub fn is_served_by(&self, node: IpAddr) -> bool {
@@ -205,7 +207,7 @@ impl Run {
         let each = self
             .ways
             .iter()
-            .filter_map(|own| own.place(&drawn[own.way], request, pause));
+            .filter_map(|progress| progress.place(&drawn[progress.way], request, pause));
         let best = each.map(|(aptness, _)| aptness).max()?;
         Some(Aptness {
             is_prompted: self.is_served_by(request.src.ip()),
@@ -222,19 +224,19 @@ impl Run {
         pause: Option<i64>,
     ) {
         if (pause.is_some() || self.has_begun()) && self.aptness(drawn, request, pause).is_some() {
-            self.ways.retain_mut(|own| {
-                let Some((_, place)) = own.place(&drawn[own.way], request, pause) else {
+            self.ways.retain_mut(|progress| {
+                let Some((_, place)) = progress.place(&drawn[progress.way], request, pause) else {
                     return false;
                 };
-                own.counts[place] += 1;
-                own.latest = Some(place);
-                for (role, host) in drawn[own.way].requests[place]
+                progress.counts[place] += 1;
+                progress.latest = Some(place);
+                for (role, host) in drawn[progress.way].requests[place]
                     .ends
                     .into_iter()
                     .zip(ends(request))
                 {
-                    if own.hosts.iter().all(|(known, _)| *known != role) {
-                        own.hosts.push((role, host));
+                    if progress.hosts.iter().all(|(known, _)| *known != role) {
+                        progress.hosts.push((role, host));
                     }
                 }
                 true
@@ -250,37 +252,39 @@ impl Run {
         if self.requests == 1 {
             self.opening.2 = Some(name);
         }
-        let draws_it = |own: &Progress| {
-            let answers = own
-                .latest
-                .map_or(&[][..], |latest| &drawn[own.way].requests[latest].answers);
+        let draws_it = |progress: &Progress| {
+            let answers = progress.latest.map_or(&[][..], |latest| {
+                &drawn[progress.way].requests[latest].answers
+            });
             answers.is_empty() || answers.iter().any(|answer| answer.accepts(name))
         };
         if self.serving.len() == 1 && self.ways.iter().any(draws_it) {
             self.ways.retain(draws_it);
         }
-        self.serving.retain(|(_, own)| *own != identity);
+        self.serving.retain(|(_, served)| *served != identity);
         self.set_patience(drawn);
     }
 
     fn set_patience(&mut self, drawn: &[DrawnRun]) {
-        let patience = |own: &Progress| match &drawn[own.way] {
-            way if own.waits_for_client(way) => PAUSE,
-            way if own.is_waiting(way) || way.requests.len() > 1 => GRACE,
+        let patience = |progress: &Progress| match &drawn[progress.way] {
+            way if progress.waits_for_client(way) => PAUSE,
+            way if progress.is_waiting(way) || way.requests.len() > 1 => GRACE,
             _ => 0,
         };
         self.patience = self.ways.iter().map(patience).max().unwrap_or(0);
     }
 
     pub fn is_waiting(&self, drawn: &[DrawnRun]) -> bool {
-        self.ways.iter().any(|own| own.is_waiting(&drawn[own.way]))
+        self.ways
+            .iter()
+            .any(|progress| progress.is_waiting(&drawn[progress.way]))
     }
 
     /// The messages that would open its call.
     pub fn calls<'a>(&'a self, drawn: &'a [DrawnRun]) -> impl Iterator<Item = Name> {
         self.ways
             .iter()
-            .filter_map(|own| Some(drawn[own.way].call?.0))
+            .filter_map(|progress| Some(drawn[progress.way].call?.0))
     }
 
     /// Whether it is only the first exchange of another run, which its client made once before to the same effect.
@@ -290,6 +294,6 @@ impl Run {
             && self
                 .ways
                 .iter()
-                .all(|own| own.waits_for_client(&drawn[own.way]))
+                .all(|progress| progress.waits_for_client(&drawn[progress.way]))
     }
 }

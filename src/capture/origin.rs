@@ -119,11 +119,11 @@ impl Origin {
 
     /// Makes the earlier fragments of a packet share this frame's fate.
     pub fn adopt(&self, fragments: Vec<Rc<Origin>>) {
-        let mut own = self.fragments.borrow_mut();
+        let mut ours = self.fragments.borrow_mut();
         for fragment in fragments {
             // Kept flat, so that no chain of frames can grow deep.
-            own.extend(fragment.fragments.take());
-            own.push(fragment);
+            ours.extend(fragment.fragments.take());
+            ours.push(fragment);
         }
     }
 

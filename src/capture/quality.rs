@@ -139,7 +139,9 @@ impl Quality {
     }
 
     pub fn payload_types(&self) -> impl Iterator<Item = u8> {
-        (0..128).filter(|own: &u8| self.payload_types[usize::from(own >> 6)] >> (own & 63) & 1 == 1)
+        (0..128).filter(|payload_type: &u8| {
+            self.payload_types[usize::from(payload_type >> 6)] >> (payload_type & 63) & 1 == 1
+        })
     }
 
     pub fn main_payload_type(&self) -> u8 {

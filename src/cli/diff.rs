@@ -94,7 +94,7 @@ impl Arguments {
         let files: Vec<_> = listed
             .iter()
             .flatten()
-            .map(|own| own.path.clone())
+            .map(|file| file.path.clone())
             .collect();
         let mut inputs = self.reading.files(&files, config);
         inputs.extend(self.judging.files(config, &flows));

@@ -76,7 +76,7 @@ fn shared_ending<'a>(stems: &[&'a str]) -> Option<&'a str> {
         !ending.contains('/')
             && stems
                 .iter()
-                .all(|own| own.len() > ending.len() && own.ends_with(ending))
+                .all(|stem| stem.len() > ending.len() && stem.ends_with(ending))
     })
 }
 

@@ -121,7 +121,7 @@ pub fn pair<'a>(
             }),
             (first, report) => lone.push(Lone {
                 verdicts: [first.as_ref(), report.as_ref().ok()]
-                    .map(|own| Some(own?.overview.verdict)),
+                    .map(|report| Some(report?.overview.verdict)),
                 why: match (report, obstacles.get(&name)) {
                     (Err(why), _) => format!("in the new drop, {why}"),
                     (_, Some(why)) => format!("in the old drop, {why}"),

@@ -361,7 +361,7 @@ impl Labels {
             let stem = flow.files[0].name.strip_suffix(".puml");
             named.is_empty()
                 || library::names()
-                    .any(|name| stem == Some(name) && named.iter().any(|own| own == name))
+                    .any(|name| stem == Some(name) && named.iter().any(|given| given == name))
         };
         let diagrams = flows
             .iter()

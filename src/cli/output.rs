@@ -53,7 +53,7 @@ fn report(text: &str) -> Result<(Format, PathBuf), &'static str> {
 
 impl Reports {
     pub fn includes(&self, format: Format) -> bool {
-        self.format == Some(format) || self.report.iter().any(|(own, _)| *own == format)
+        self.format == Some(format) || self.report.iter().any(|(asked, _)| *asked == format)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> + Clone {

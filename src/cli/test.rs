@@ -70,9 +70,9 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         match plan
             .heading
             .iter_mut()
-            .find(|own| own.label.eq_ignore_ascii_case(&line.label))
+            .find(|known_line| known_line.label.eq_ignore_ascii_case(&line.label))
         {
-            Some(own) => own.text.clone_from(&line.text),
+            Some(known_line) => known_line.text.clone_from(&line.text),
             None => plan.heading.push(line.clone()),
         }
     }

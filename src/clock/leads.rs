@@ -39,9 +39,9 @@ enum Tie {
 
 pub fn between(taps: &[Sightings]) -> Vec<Lead> {
     let mut leads = Vec::new();
-    for (later, own) in taps.iter().enumerate() {
+    for (later, sightings) in taps.iter().enumerate() {
         for (earlier, other) in taps.iter().enumerate().filter(|(other, _)| *other != later) {
-            for (topic, here) in &own.by_topic {
+            for (topic, here) in &sightings.by_topic {
                 let Some(there) = other
                     .by_topic
                     .get(topic)
@@ -61,7 +61,7 @@ pub fn between(taps: &[Sightings]) -> Vec<Lead> {
                         let is_same = matches!(tie, Tie::Same { .. });
                         // A tap on the other's hop would have seen it too, so that is an earlier file of a series.
                         let is_apart =
-                            |cause: &&Sighting| is_same || !own.hops.contains(&cause.hop);
+                            |cause: &&Sighting| is_same || !sightings.hops.contains(&cause.hop);
                         let causes = there
                             .iter()
                             .filter(|cause| tie.binds(cause, sighting))
@@ -136,18 +136,24 @@ pub fn place(leads: &[Lead], given: &[i64], free: &[Tap]) -> (Vec<i64>, Vec<Boun
         };
         // Of taps that have no lead to those placed, the first keeps its clock.
         let each = waiting.iter().rev().map(|&tap| (tap, to_placed(tap)));
-        let Some((tap, mut own)) = each.max_by_key(|(_, own)| own.len()) else {
+        let Some((tap, mut tap_leads)) = each.max_by_key(|(_, tap_leads)| tap_leads.len()) else {
             break;
         };
         waiting.retain(|other| *other != tap);
         // A repeated request at the start of a later file is no copy. An exchange that both taps saw is.
-        let saw = |is_answer| own.iter().any(|lead| lead.tie == Tie::Same { is_answer });
+        let saw = |is_answer| {
+            tap_leads
+                .iter()
+                .any(|lead| lead.tie == Tie::Same { is_answer })
+        };
         let shares_packets = saw(true) && saw(false);
-        own.retain(|lead| shares_packets || !lead.is_same());
-        let voters = own.iter().filter(|lead| lead.is_same() == shares_packets);
+        tap_leads.retain(|lead| shares_packets || !lead.is_same());
+        let voters = tap_leads
+            .iter()
+            .filter(|lead| lead.is_same() == shares_packets);
         if let Some(offset) = most_agreed(voters.copied(), tap, &offsets) {
             offsets[tap] = offset;
-            all.extend(bounds_of(&own, &offsets));
+            all.extend(bounds_of(&tap_leads, &offsets));
             offsets[tap] = bounds::best_offset(&all, &offsets, tap);
         }
     }

@@ -38,7 +38,7 @@ pub fn gather(
             && call
                 .messages
                 .iter()
-                .any(|own| !share_tap(own, &call.messages[0]))
+                .any(|message| !share_tap(message, &call.messages[0]))
         {
             calls += 1;
             if calls <= MAX_CALLS {
@@ -59,7 +59,7 @@ pub fn gather(
 
 fn share_tap(one: &Message, other: &Message) -> bool {
     one.frames()
-        .any(|own| other.frames().any(|frame| frame.tap == own.tap))
+        .any(|ours| other.frames().any(|frame| frame.tap == ours.tap))
 }
 
 impl Survey<'_> {
@@ -119,7 +119,7 @@ impl Survey<'_> {
             if let Some(deadline) = order.step(visit).deadline
                 && let Some(start) = order
                     .latest(deadline.after, visit)
-                    .and_then(|own| fit.matched[own])
+                    .and_then(|start_visit| fit.matched[start_visit])
             {
                 self.add(event, start, deadline.nanos, drawn);
             }

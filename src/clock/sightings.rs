@@ -121,7 +121,7 @@ impl Sightings {
         let is_known = !may_recur
             && all
                 .iter()
-                .any(|own| (own.kind, own.hop) == (new.kind, new.hop));
+                .any(|sighting| (sighting.kind, sighting.hop) == (new.kind, new.hop));
         if !is_known && all.len() <= MAX_OF_TOPIC {
             all.push(new);
         }

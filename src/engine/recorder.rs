@@ -230,11 +230,11 @@ impl<'a> Recorder<'a> {
             ..Record::of(trace, fit, references, self.options.rules() != Rules::Off)
         };
         let outages = trace.call.surroundings.outages.iter();
-        for outage in outages.filter(|own| {
+        for outage in outages.filter(|outage| {
             record
                 .findings
                 .iter()
-                .any(|finding| finding.outage == Some(own.number))
+                .any(|finding| finding.outage == Some(outage.number))
         }) {
             records.outages.note(outage);
         }

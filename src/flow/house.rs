@@ -193,7 +193,7 @@ impl HouseRules {
                     "this id is not one word",
                     "use letters, digits and hyphens, as in lab-pani",
                 ));
-            } else if is_taken(id) || rules.ids().any(|own| own == id) {
+            } else if is_taken(id) || rules.ids().any(|defined| defined == id) {
                 return Err(file.problem_at(
                     entry.id.span(),
                     "another rule has this id",

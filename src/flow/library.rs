@@ -182,10 +182,10 @@ fn in_folder(folder: &Path, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Proble
     })?;
     paths.retain(|path| {
         path.is_file()
-            && path.extension().is_some_and(|own| {
+            && path.extension().is_some_and(|found| {
                 EXTENSIONS
                     .iter()
-                    .any(|known| own.eq_ignore_ascii_case(known))
+                    .any(|known| found.eq_ignore_ascii_case(known))
             })
     });
     paths.sort();
@@ -196,7 +196,7 @@ fn in_folder(folder: &Path, vocabulary: &Vocabulary) -> Result<Vec<Flow>, Proble
             !flow.steps.is_empty()
                 || path
                     .extension()
-                    .is_some_and(|own| own != "txt" && own != "md")
+                    .is_some_and(|found| found != "txt" && found != "md")
         }));
     }
     Ok(flows)

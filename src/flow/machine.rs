@@ -210,17 +210,17 @@ impl Builder<'_> {
     }
 
     fn side_by_side(&mut self, turns: &[Turn], place: Place) -> Place {
-        let own: Vec<_> = turns
+        let node_turns: Vec<_> = turns
             .iter()
             .copied()
             .filter(|&turn| self.takes_part(turn))
             .collect();
-        if let [only] = own[..] {
+        if let [only] = node_turns[..] {
             return self.branch(only, place.state);
         }
         let fork = self.advance(place, Move::Silent, StateKind::Fork);
         let join = self.state(StateKind::Join);
-        for turn in own {
+        for turn in node_turns {
             let start = self.advance(fork.into(), Move::Silent, StateKind::Waiting);
             let end = self.branch(turn, start);
             self.connect(end, Move::Silent, join);

@@ -173,7 +173,7 @@ pub struct Prohibition {
 impl Prohibition {
     /// Whether it is about such a message, whenever that is sent. An end that plays no role is `None`.
     pub fn covers(&self, name: Name, from: Option<Role>, to: Option<Role>) -> bool {
-        self.names.iter().any(|own| own.accepts(name))
+        self.names.iter().any(|drawn| drawn.accepts(name))
             && (self.from.is_none() || self.from == from)
             && (self.to.is_none() || self.to == to)
     }
@@ -250,11 +250,12 @@ impl Flow {
 
     /// 1 for the first step with its ends and its message, 2 for the next. Unlike a line, it survives most edits.
     pub fn occurrence(&self, step: usize) -> usize {
-        let own = &self.steps[step];
+        let this_step = &self.steps[step];
         self.steps[..=step]
             .iter()
             .filter(|other| {
-                (other.from, other.to, other.names()) == (own.from, own.to, own.names())
+                (other.from, other.to, other.names())
+                    == (this_step.from, this_step.to, this_step.names())
             })
             .count()
     }

@@ -51,8 +51,8 @@ impl Visit {
     pub fn is_in_other_round(&self, other: &Self) -> bool {
         let mut pairs = self.rounds.iter().zip(&other.rounds);
         pairs
-            .find(|(own, other)| own != other)
-            .is_some_and(|(own, other)| own.fragment == other.fragment)
+            .find(|(round, other)| round != other)
+            .is_some_and(|(round, other)| round.fragment == other.fragment)
     }
 
     /// Whether the two are in different branches of one `par`.
@@ -60,7 +60,7 @@ impl Visit {
         self.threads
             .iter()
             .zip(&other.threads)
-            .any(|(own, other)| own.passage == other.passage && own.branch != other.branch)
+            .any(|(thread, other)| thread.passage == other.passage && thread.branch != other.branch)
     }
 }
 

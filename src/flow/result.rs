@@ -66,8 +66,9 @@ impl Check {
 /// Whether a refusal would meet this step's checks on its code, given that it has some.
 pub(super) fn is_refusal_drawn(step: &Step) -> bool {
     // An E-RAB that is accepted has no cause.
-    let has_cause =
-        |own: &Condition| own.field == Field::Bearer(BearerField::Cause) && !own.test.accepts(&[]);
+    let has_cause = |condition: &Condition| {
+        condition.field == Field::Bearer(BearerField::Cause) && !condition.test.accepts(&[])
+    };
     if matches!(step.names(), [Name::S1ap { request: false, .. }]) {
         return step
             .checks

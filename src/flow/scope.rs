@@ -103,7 +103,7 @@ fn drawn(list: &str, steps: &[Step]) -> Result<Vec<Name>, Mistake> {
         steps
             .iter()
             .flat_map(Step::names)
-            .any(|own| name.accepts(*own))
+            .any(|drawn| name.accepts(*drawn))
     };
     match names.iter().find(|name| !is_drawn(name)) {
         Some(name) => Err(Mistake::new(
@@ -147,8 +147,12 @@ fn sent(text: &str, roles: Roles) -> Result<Sent, Mistake> {
     let names = names(text)?;
     let read = |check: &str| {
         let any_of = Condition::parse_alone(check)?;
-        let is_on_it = |own: &Condition| names.iter().any(|name| own.field.is_on(name.protocol()));
-        match any_of.iter().find(|own| !is_on_it(own)) {
+        let is_on_it = |condition: &Condition| {
+            names
+                .iter()
+                .any(|name| condition.field.is_on(name.protocol()))
+        };
+        match any_of.iter().find(|condition| !is_on_it(condition)) {
             Some(stray) => Err(Mistake::new(
                 format!("{text} has no {}", stray.field),
                 "check another field",

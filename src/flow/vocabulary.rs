@@ -120,8 +120,8 @@ impl Vocabulary {
     /// Adds the user's phrases, which win over earlier ones for the same message.
     pub fn with_file(self, path: &Path) -> Result<Self, Problem> {
         let file = TextFile::read(path, "give --vocabulary the path of a TOML file")?;
-        let mut own: Self = file.toml(LAYOUT)?;
-        for entry in &own.check {
+        let mut vocabulary: Self = file.toml(LAYOUT)?;
+        for entry in &vocabulary.check {
             let Some(require) = &entry.require else {
                 continue;
             };
@@ -140,9 +140,9 @@ impl Vocabulary {
                 ));
             }
         }
-        own.check.extend(self.check);
-        own.note.extend(self.note);
-        Ok(own)
+        vocabulary.check.extend(self.check);
+        vocabulary.note.extend(self.note);
+        Ok(vocabulary)
     }
 
     pub(super) fn phrases(&self) -> impl Iterator<Item = &str> {

@@ -105,18 +105,18 @@ pub fn play(bytes: &[u8], sink: &mut dyn FnMut(Event<'_>)) {
             |hosts, wire, bytes: &[u8]| super::send(sink, number, time, hosts, wire, bytes);
         // The latest requests are the likeliest.
         let age = (earlier as usize).pow(2) / 4096 % requests.len().max(1);
-        let mut own = requests.iter().rev().nth(age).unwrap_or(&first).clone();
-        let [client, server] = own.hosts;
+        let mut request = requests.iter().rev().nth(age).unwrap_or(&first).clone();
+        let [client, server] = request.hosts;
         let tag = pick(&[";tag=b", ";tag=b", ";tag=b", ";tag=c"], earlier);
         let via = |host| format!("Via: SIP/2.0/UDP 10.0.0.{host};branch=z9hG4bK{number}\r\n");
         match Action::of(kind, requests.is_empty()) {
             Action::Respond => {
-                own.to_tag = tag;
+                request.to_tag = tag;
                 let start = format!("SIP/2.0 {} Text", pick(&STATUSES, choice));
                 send(
                     [server, client],
                     Wire::Sip,
-                    sip(&start, &own, trimming).as_bytes(),
+                    sip(&start, &request, trimming).as_bytes(),
                 );
                 continue;
             }
@@ -127,22 +127,24 @@ pub fn play(bytes: &[u8], sink: &mut dyn FnMut(Event<'_>)) {
             }
             Action::Relay => {
                 let next = pick(&[server + 1, server + 1, server + 2, 1], choice);
-                own.hosts = [server, next % SIP_HOSTS];
-                own.vias = via(server) + &own.vias;
+                request.hosts = [server, next % SIP_HOSTS];
+                request.vias = via(server) + &request.vias;
             }
-            Action::ReuseBranch => own.method = pick(&[own.method, "CANCEL", "ACK"], choice),
+            Action::ReuseBranch => {
+                request.method = pick(&[request.method, "CANCEL", "ACK"], choice)
+            }
             Action::OpenLeg => {
-                own.hosts = [server, (server + 1) % SIP_HOSTS];
-                own.vias = via(server);
-                own.call += 1;
-                own.to_tag = "";
+                request.hosts = [server, (server + 1) % SIP_HOSTS];
+                request.vias = via(server);
+                request.call += 1;
+                request.to_tag = "";
             }
             Action::Request => {
-                own.method = pick(&METHODS, choice);
-                own.vias = via(client);
-                own.cseq += usize::from(own.method != "ACK");
+                request.method = pick(&METHODS, choice);
+                request.vias = via(client);
+                request.cseq += usize::from(request.method != "ACK");
                 let is_in_dialog = choice < 224 && !requests.is_empty();
-                own.to_tag = if is_in_dialog { tag } else { "" };
+                request.to_tag = if is_in_dialog { tag } else { "" };
             }
         }
         let uri = if trimming % 4 == 0 {
@@ -150,9 +152,13 @@ pub fn play(bytes: &[u8], sink: &mut dyn FnMut(Event<'_>)) {
         } else {
             "sip:b@lab"
         };
-        let start = format!("{} {uri} SIP/2.0", own.method);
-        send(own.hosts, Wire::Sip, sip(&start, &own, trimming).as_bytes());
-        requests.push(own);
+        let start = format!("{} {uri} SIP/2.0", request.method);
+        send(
+            request.hosts,
+            Wire::Sip,
+            sip(&start, &request, trimming).as_bytes(),
+        );
+        requests.push(request);
     }
 }
 

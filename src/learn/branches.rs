@@ -19,7 +19,7 @@ pub fn overlay(calls: &[Vec<Step>]) -> Vec<Stretch> {
     for call in &calls[1..] {
         shared = common(&shared, call)
             .into_iter()
-            .map(|(own, _)| shared[own])
+            .map(|(place, _)| shared[place])
             .collect();
     }
     let places: Vec<Vec<usize>> = calls

@@ -58,16 +58,16 @@ impl Choice {
         }
         let checks = self.checks(&trace);
         let is_twin =
-            |(own, theirs): &&mut (Trace, _)| own.outline == trace.outline && *theirs == checks;
+            |(kept, theirs): &&mut (Trace, _)| kept.outline == trace.outline && *theirs == checks;
         match self.best.iter_mut().find(is_twin) {
             Some((twin, _)) if trace.timeline.start < twin.timeline.start => *twin = trace,
             Some(_) => {}
             None => self.best.push((trace, checks)),
         }
-        self.best.sort_by_key(|(own, _)| {
+        self.best.sort_by_key(|(trace, _)| {
             (
-                Reverse(own.outcome == Outcome::Answered),
-                own.timeline.start,
+                Reverse(trace.outcome == Outcome::Answered),
+                trace.timeline.start,
             )
         });
         self.best.truncate(MAX_CALLS);

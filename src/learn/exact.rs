@@ -117,10 +117,10 @@ pub fn pin(steps: &mut [Step], trace: &Trace) {
         let mut comparisons = Vec::new();
         match (message.sip(), source.map(|source| trace.message(source))) {
             (Some(sip), source) => {
-                let is_proxied = trace.transaction_of(step.event).is_some_and(|own| {
-                    own.is_proxied
+                let is_proxied = trace.transaction_of(step.event).is_some_and(|transaction| {
+                    transaction.is_proxied
                         || step.arrow.name.is_answer()
-                            && trace.children(own).any(|child| child.is_proxied)
+                            && trace.children(transaction).any(|child| child.is_proxied)
                 });
                 route(sip, message, source.is_some(), &mut checks);
                 match source.filter(|_| is_proxied) {
@@ -138,11 +138,11 @@ pub fn pin(steps: &mut [Step], trace: &Trace) {
                 message
                     .diameter()
                     .into_iter()
-                    .for_each(|own| avps(own, message, &mut checks));
+                    .for_each(|diameter| avps(diameter, message, &mut checks));
                 message
                     .isup()
                     .into_iter()
-                    .for_each(|own| parameters(own, &mut checks));
+                    .for_each(|isup| parameters(isup, &mut checks));
             }
         }
         // What a node says of itself in every message is pinned once.
@@ -189,7 +189,7 @@ fn bodies() -> Field {
 }
 
 fn is_among(name: &str, names: &[&str]) -> bool {
-    names.iter().any(|own| is_named(name, own))
+    names.iter().any(|listed| is_named(name, listed))
 }
 
 /// It can stand in a directive as it is, and means nothing to PlantUML.
@@ -296,9 +296,9 @@ fn relayed_headers(
     source: &Message,
     checks: &mut Vec<String>,
 ) -> (&'static str, String) {
-    let (own, mut changed) = (header_names(message), Vec::new());
-    for name in own.iter().copied().chain(header_names(source)) {
-        let others = (own.iter().chain(&header_names(source)))
+    let (present, mut changed) = (header_names(message), Vec::new());
+    for name in present.iter().copied().chain(header_names(source)) {
+        let others = (present.iter().chain(&header_names(source)))
             .filter(|other| !is_named(other, name))
             .map(|other| other.to_string())
             .collect();
@@ -307,7 +307,7 @@ fn relayed_headers(
             continue;
         }
         changed.push(name);
-        match is_among(name, &own) {
+        match is_among(name, &present) {
             true if is_among(name, &UNREMARKABLE) || is_among(name, &UNCOUNTED) => {}
             true => setting(message, name, checks),
             false => checks.push(format!("header {name} absent")),
@@ -353,7 +353,7 @@ fn body(sip: &Sip, message: &Message, checks: &mut Vec<String>) {
         (line.split(' ').next()).is_some_and(|number| {
             number
                 .parse()
-                .is_ok_and(|own: u8| own >= FIRST_DYNAMIC_TYPE)
+                .is_ok_and(|payload_type: u8| payload_type >= FIRST_DYNAMIC_TYPE)
         })
     };
     checks.extend(

@@ -47,7 +47,7 @@ pub fn assign(steps: &mut [Step], trace: &Trace) {
 /// The stretches between the moments at which no exchange is open, and none is about to start.
 fn clusters(steps: &[Step], trace: &Trace) -> Vec<std::ops::Range<usize>> {
     let roots: Vec<_> = (steps.iter())
-        .map(|step| root(trace, step.event).map(|own| own.id))
+        .map(|step| root(trace, step.event).map(|transaction| transaction.id))
         .collect();
     let (mut found, mut start, mut open_until) = (Vec::new(), 0, 0);
     for (place, step) in steps.iter().enumerate() {
@@ -69,9 +69,9 @@ fn group(steps: &mut [Step], trace: &Trace, group: usize) {
     let (mut strands, mut number) = (Vec::new(), 0);
     for step in steps.iter_mut() {
         // What a node asks a server about stays with the message that it holds.
-        if let Some(own) = strand(trace, step, is_cancelled) {
-            number = (strands.iter().position(|other| *other == own)).unwrap_or(strands.len());
-            strands.extend((number == strands.len()).then_some(own));
+        if let Some(strand) = strand(trace, step, is_cancelled) {
+            number = (strands.iter().position(|other| *other == strand)).unwrap_or(strands.len());
+            strands.extend((number == strands.len()).then_some(strand));
         }
         step.lane = Some(Lane { group, number });
     }
@@ -82,13 +82,15 @@ fn group(steps: &mut [Step], trace: &Trace, group: usize) {
 }
 
 fn strand(trace: &Trace, step: &Step, is_cancelled: bool) -> Option<Strand> {
-    let (event, own) = (trace.event(step.event), trace.transaction_of(step.event)?);
+    let (event, transaction) = (trace.event(step.event), trace.transaction_of(step.event)?);
     let is_sip = event.name.protocol() == Protocol::Sip;
     if is_sip && (event.is_spare() || is_cancelled && !step.is_release) {
-        return Some(Strand::Hop(own.client, own.server));
+        return Some(Strand::Hop(transaction.client, transaction.server));
     } else if step.is_release {
-        let first = trace.lineage(own).find(|own| !own.is_proxied);
-        return Some(Strand::Release(first.unwrap_or(own).id));
+        let first = trace
+            .lineage(transaction)
+            .find(|transaction| !transaction.is_proxied);
+        return Some(Strand::Release(first.unwrap_or(transaction).id));
     }
     let root = root(trace, step.event).filter(|_| is_sip)?;
     Some(Strand::Requests(
@@ -104,9 +106,9 @@ pub fn root(trace: &Trace, event: EventId) -> Option<&Transaction> {
         let lineage = trace.lineage(trace.transaction_of(event)?);
         lineage.last()
     };
-    let own = first(event)?;
-    match trace.event(own.first).acknowledges.seen() {
+    let transaction = first(event)?;
+    match trace.event(transaction.first).acknowledges.seen() {
         Some(response) => first(response),
-        None => Some(own),
+        None => Some(transaction),
     }
 }

@@ -94,7 +94,7 @@ pub fn learn(
     let freedoms = [Freedom::Lanes, Freedom::Races, Freedom::None];
     let mut ways = [true, false]
         .into_iter()
-        .flat_map(|parts_phones| freedoms.map(|own| (parts_phones, own)));
+        .flat_map(|parts_phones| freedoms.map(|freedom| (parts_phones, freedom)));
     let sound = ways.find(|&(parts_phones, freedom)| {
         let steps;
         (steps, draft.allowances) = steps_of(first, parts_phones, freedom);
@@ -111,7 +111,7 @@ pub fn learn(
         if draft.passes(&drawn, &[call]) {
             continue;
         }
-        let mut ways = freedoms.into_iter().filter(|own| *own >= freedom);
+        let mut ways = freedoms.into_iter().filter(|allowed| *allowed >= freedom);
         let is_drawn = ways.any(|freedom| {
             let (steps, _) = steps_of(call, parts_phones, freedom);
             let arrows =

@@ -50,10 +50,11 @@ pub fn participants(
         .flat_map(|&event| [trace.event(event).from, trace.event(event).to])
     {
         if nodes.iter().flatten().all(|member| member.party != party) {
-            let own = |party| member(trace, party, role(party), &built_in.nodes);
-            let mut new = own(party);
-            let is_namesake =
-                |other: PartyId| are_two_phones(trace, party, other) && own(other).name == new.name;
+            let described = |party| member(trace, party, role(party), &built_in.nodes);
+            let mut new = described(party);
+            let is_namesake = |other: PartyId| {
+                are_two_phones(trace, party, other) && described(other).name == new.name
+            };
             if parts_phones && trace.outline.party_ids().any(is_namesake) {
                 (new.basis, new.name) = (Basis::Part, phone_name(trace, party).to_owned());
             }
@@ -84,24 +85,24 @@ pub fn adopt(
         }
     };
     for (party, address) in &trace.timeline.addresses {
-        let twin = model.timeline.addresses.iter().find(|(known, own)| {
-            own.protocol == Protocol::Sip
-                && (own.protocol, own.endpoint) == (address.protocol, address.endpoint)
+        let twin = model.timeline.addresses.iter().find(|(known, found)| {
+            found.protocol == Protocol::Sip
+                && (found.protocol, found.endpoint) == (address.protocol, address.endpoint)
                 && model.outline.party(*known).part.passes_on()
         });
         let Some(&(known, _)) = twin else { continue };
         rename(*party, known);
-        if let (Some(own), Some(other)) = (trace.events().first(), model.events().first())
-            && (own.to, other.to) == (*party, known)
+        if let (Some(event), Some(other)) = (trace.events().first(), model.events().first())
+            && (event.to, other.to) == (*party, known)
         {
-            rename(own.from, other.from);
+            rename(event.from, other.from);
         }
     }
 }
 
 /// Whether they are different ends of the call, on one address or with one of them the caller.
 fn are_two_phones(trace: &Trace, one: PartyId, other: PartyId) -> bool {
-    let [own, theirs] = [one, other].map(|party| trace.outline.party(party));
+    let [first, theirs] = [one, other].map(|party| trace.outline.party(party));
     let is_end = |party: PartyId| {
         let part = trace.outline.party(party).part;
         let mut invites = (trace.transactions.iter())
@@ -109,12 +110,12 @@ fn are_two_phones(trace: &Trace, one: PartyId, other: PartyId) -> bool {
         part == Part::Caller || !part.passes_on() && invites.any(|asked| asked.server == party)
     };
     one != other
-        && [own, theirs]
+        && [first, theirs]
             .iter()
             .all(|party| party.protocol == Protocol::Sip)
         && is_end(one)
         && is_end(other)
-        && (own.host == theirs.host || [own.part, theirs.part].contains(&Part::Caller))
+        && (first.host == theirs.host || [first.part, theirs.part].contains(&Part::Caller))
 }
 
 fn phone_name(trace: &Trace, party: PartyId) -> &'static str {
@@ -134,7 +135,7 @@ fn distinct_names(nodes: &[Vec<Member>], parties: usize, known: &Nodes) -> Vec<O
         };
         let is_free = |name: &String| {
             let is_listed = known.find(name).is_some_and(|node| known.is_listed(node));
-            !taken.iter().any(|own| same_name(own, name))
+            !taken.iter().any(|used| same_name(used, name))
                 && (best.basis == Basis::Listed || !is_listed)
         };
         let numbered = (2..).map(|number| format!("{} {number}", best.name));
@@ -153,7 +154,7 @@ fn distinct_names(nodes: &[Vec<Member>], parties: usize, known: &Nodes) -> Vec<O
 /// A node is one party in each protocol that it speaks, unless the nodes file or a role gives it more.
 fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
     let outline = &trace.outline;
-    let own = outline.party(new.party);
+    let described = outline.party(new.party);
     let is_namesake = |member: &Member, basis: Basis| {
         member.basis.max(new.basis) <= basis && member.name == new.name
     };
@@ -172,8 +173,8 @@ fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
             == 1
     };
     let shares_host = |member: &Member| {
-        own.host.is_some()
-            && outline.party(member.party).host == own.host
+        described.host.is_some()
+            && outline.party(member.party).host == described.host
             && is_alone(member.party)
             && is_alone(new.party)
     };
@@ -190,8 +191,8 @@ fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
         Some(member.party) == served && outline.are_colocated(member.party, new.party)
     };
     let is_other_side = |member: &Member| {
-        outline.party(member.party).protocol != own.protocol
-            || own.protocol == Protocol::Diameter && is_namesake(member, Basis::Function)
+        outline.party(member.party).protocol != described.protocol
+            || described.protocol == Protocol::Diameter && is_namesake(member, Basis::Function)
     };
     members.iter().all(is_other_side)
         && members.iter().any(|member| {
@@ -200,16 +201,16 @@ fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
 }
 
 fn member(trace: &Trace, party: PartyId, role: Option<&str>, nodes: &Nodes) -> Member {
-    let own = trace.outline.party(party);
-    let listed = own
+    let described = trace.outline.party(party);
+    let listed = described
         .hint
-        .filter(|hint| own.nodes.contains(hint))
-        .or(own.nodes.first().copied());
-    let (basis, name) = match (listed, role, own.hint) {
+        .filter(|hint| described.nodes.contains(hint))
+        .or(described.nodes.first().copied());
+    let (basis, name) = match (listed, role, described.hint) {
         (Some(node), ..) => (Basis::Listed, nodes.name(node).to_owned()),
         (None, Some(role), _) => (Basis::Role, role.to_owned()),
         (None, None, Some(hint)) => (Basis::HostName, nodes.name(hint).to_owned()),
-        _ if own.part.is_function() => (Basis::Function, own.part.to_string()),
+        _ if described.part.is_function() => (Basis::Function, described.part.to_string()),
         _ if let Some(label) = host_label(trace, party) => (Basis::HostName, label),
         _ => (Basis::Part, part_name(trace, party).to_owned()),
     };
@@ -238,14 +239,14 @@ fn host_label(trace: &Trace, party: PartyId) -> Option<String> {
 }
 
 fn part_name(trace: &Trace, party: PartyId) -> &'static str {
-    let own = trace.outline.party(party);
+    let described = trace.outline.party(party);
     let is_first_client = trace
         .transactions
         .iter()
-        .find(|asked| asked.name.protocol() == own.protocol)
+        .find(|asked| asked.name.protocol() == described.protocol)
         .is_some_and(|asked| asked.client == party);
-    match (own.protocol, own.part) {
-        _ if own.is_ue => "UE",
+    match (described.protocol, described.part) {
+        _ if described.is_ue => "UE",
         (Protocol::Isup, _) if is_first_client => "Originating",
         (Protocol::Isup, _) => "Terminating",
         (Protocol::Gtp, _) => "Gateway",

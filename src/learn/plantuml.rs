@@ -40,8 +40,8 @@ fn source_of<'a>(step: &Step, earlier: &[&'a Step]) -> Option<&'a Step> {
         |other: &&&Step| other.arrow.name == step.arrow.name && other.arrow.to == step.arrow.from;
     let mut candidates = earlier.iter().rev().filter(fits);
     // The steps of a branch may come from another call, which numbers its events otherwise.
-    let own = (candidates.clone()).find(|other| Some(other.event) == step.source);
-    (own.or_else(|| candidates.next()).copied()).filter(|_| step.checks.iter().any(compares))
+    let same_event = (candidates.clone()).find(|other| Some(other.event) == step.source);
+    (same_event.or_else(|| candidates.next()).copied()).filter(|_| step.checks.iter().any(compares))
 }
 
 impl<'a> Page<'a, '_> {
@@ -82,11 +82,12 @@ impl<'a> Page<'a, '_> {
             self.directive(format_args!("name {name}"))?;
             self.named.push((step, name));
         }
-        let source = (self.sources.iter()).find(|(own, _)| std::ptr::eq(*own, step));
+        let source =
+            (self.sources.iter()).find(|(source_step, _)| std::ptr::eq(*source_step, step));
         let named = source.and_then(|(_, source)| {
             self.named
                 .iter()
-                .find(|(own, _)| std::ptr::eq(*own, *source))
+                .find(|(step, _)| std::ptr::eq(*step, *source))
         });
         let name = named.map(|(_, name)| name.clone());
         step.checks

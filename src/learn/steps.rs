@@ -71,9 +71,9 @@ fn stage(trace: &Trace, event: EventId) -> Option<(AvpId, u32, u32)> {
 
 /// A charging update that succeeds, or its answer. There are as many as the call is long.
 pub fn is_update(trace: &Trace, event: EventId) -> bool {
-    trace.transaction_of(event).is_some_and(|own| {
-        !matches!(own.fate, Fate::Refused(_))
-            && stage(trace, own.first).is_some_and(|(_, stage, update)| stage == update)
+    trace.transaction_of(event).is_some_and(|transaction| {
+        !matches!(transaction.fate, Fate::Refused(_))
+            && stage(trace, transaction.first).is_some_and(|(_, stage, update)| stage == update)
     })
 }
 
@@ -104,7 +104,8 @@ pub fn worth_drawing(trace: &Trace, detail: Detail) -> Vec<EventId> {
             event.purpose,
             Purpose::Substantive | Purpose::Negotiation | Purpose::Teardown
         ) || is_exact && is_of_lost_branch(trace, id))
-            && !(is_update(trace, id) && Some(0) != trace.transaction_of(id).map(|own| own.id))
+            && !(is_update(trace, id)
+                && Some(0) != trace.transaction_of(id).map(|transaction| transaction.id))
             && !detours.contains(&event.answers.seen().unwrap_or(id))
             && event.from != event.to
             && !is_beside_call
@@ -128,7 +129,9 @@ pub fn has_transfer(trace: &Trace) -> bool {
 /// What starts and ends a branch of a fork that lost. Whether it had time to ring is chance.
 fn is_of_lost_branch(trace: &Trace, id: EventId) -> bool {
     let event = trace.event(id);
-    let request = trace.transaction_of(id).and_then(|own| own.request);
+    let request = trace
+        .transaction_of(id)
+        .and_then(|transaction| transaction.request);
     request.is_some_and(|request| trace.event(request).is_spare())
         && [Name::INVITE, Name::SipRequest(Method::Cancel)].contains(&event.name.as_request())
         && (!event.name.is_answer() || event.name.is_final_answer())
@@ -149,8 +152,9 @@ fn teardown(trace: &Trace, drawn: &[EventId]) -> usize {
     let start = (last + 1..drawn.len()).find(|&place| events[drawn[place]].name.is_teardown());
     // A release that began earlier is not cut in two.
     let is_mingled = |&place: &usize| {
-        let began = lanes::root(trace, drawn[place]).filter(|own| own.name.is_teardown());
-        began.is_some_and(|own| own.first < drawn[last])
+        let began =
+            lanes::root(trace, drawn[place]).filter(|transaction| transaction.name.is_teardown());
+        began.is_some_and(|transaction| transaction.first < drawn[last])
     };
     let start = start.unwrap_or(drawn.len());
     (start..drawn.len())
@@ -160,11 +164,12 @@ fn teardown(trace: &Trace, drawn: &[EventId]) -> usize {
 
 /// The requests of which there may be any number more, since their sessions are updated as time passes.
 pub fn allowances(trace: &Trace, names: &[Option<String>]) -> Vec<Arrow> {
-    let allowance = |own: &Transaction| {
-        let [from, to] = [own.client, own.server].map(|party| names[party.index()].clone());
-        stage(trace, own.first).filter(|_| from != to)?;
+    let allowance = |transaction: &Transaction| {
+        let [from, to] =
+            [transaction.client, transaction.server].map(|party| names[party.index()].clone());
+        stage(trace, transaction.first).filter(|_| from != to)?;
         Some(Arrow {
-            name: own.name,
+            name: transaction.name,
             from: from?,
             to: to?,
             failure_code: None,

@@ -12,8 +12,11 @@ use crate::timers::REACTION;
 
 impl Network {
     pub(super) fn note_circuits(&mut self, message: &Message, isup: &Isup) {
-        let key = |end: SocketAddr, own, other| {
-            Key::new(SocketAddr::new(end.ip(), 0), Service::Circuits(own, other))
+        let key = |end: SocketAddr, point_code, other| {
+            Key::new(
+                SocketAddr::new(end.ip(), 0),
+                Service::Circuits(point_code, other),
+            )
         };
         let by_sender = key(message.src, isup.opc, isup.dpc);
         match message.name {

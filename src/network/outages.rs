@@ -99,8 +99,8 @@ impl Outages {
         if self.current.is_empty() {
             return;
         }
-        let own = self.current.range(Key::all_at(host)).take(MAX_NEARBY);
-        let over = own.filter(|(key, outage)| is_over(**key, outage));
+        let nearby = self.current.range(Key::all_at(host)).take(MAX_NEARBY);
+        let over = nearby.filter(|(key, outage)| is_over(**key, outage));
         for key in over.map(|(key, _)| *key).collect::<Vec<_>>() {
             self.close(key, Some(now));
         }
@@ -153,13 +153,13 @@ impl Outages {
     /// Those that some hosts had or met, from a time on.
     pub fn around(&self, hosts: &[IpAddr], since: Timestamp) -> Vec<Outage> {
         let of_host = |&host: &IpAddr| {
-            let own = self
+            let at_host = self
                 .current
                 .range(Key::all_at(host))
                 .map(|(_, outage)| outage);
             let met = self.by_client.get(&host).into_iter().flatten();
             let met = met.filter_map(|key| self.current.get(key));
-            own.take(MAX_NEARBY).chain(met.take(MAX_NEARBY))
+            at_host.take(MAX_NEARBY).chain(met.take(MAX_NEARBY))
         };
         let is_near = |outage: &&Outage| {
             outage.end() >= since
@@ -172,9 +172,9 @@ impl Outages {
         found.sort_by_key(|outage| outage.number);
         found.dedup_by_key(|outage| outage.number);
         let from_then = |outage: &Outage| {
-            let mut own = outage.clone();
-            own.attempts.retain(|attempt| attempt.time >= since);
-            own
+            let mut outage = outage.clone();
+            outage.attempts.retain(|attempt| attempt.time >= since);
+            outage
         };
         found.into_iter().map(from_then).collect()
     }

@@ -64,14 +64,19 @@ impl Network {
     /// The registration of a request's target, if it had expired by then.
     pub(super) fn lapse(&self, request: &Message) -> Option<Outage> {
         let user = uri::identity(uri::user(request.sip()?.request_uri()?)?);
-        let own = self
+        let registration = self
             .registrations
             .get(&user)
-            .filter(|own| own.expiry.time < request.time)?;
+            .filter(|registration| registration.expiry.time < request.time)?;
         Some(Outage {
             user: Some(user),
             is_proven: true,
-            ..Outage::new(own.number, Trouble::Lapsed, own.phone, own.expiry)
+            ..Outage::new(
+                registration.number,
+                Trouble::Lapsed,
+                registration.phone,
+                registration.expiry,
+            )
         })
     }
 }

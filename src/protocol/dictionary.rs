@@ -150,8 +150,8 @@ impl Codes {
 
     pub(super) fn name(self, number: u32) -> Option<&'static str> {
         self.0.lines().find_map(|line| {
-            let (own, name) = line.split_once('\t')?;
-            (own.parse() == Ok(number)).then_some(name)
+            let (listed, name) = line.split_once('\t')?;
+            (listed.parse() == Ok(number)).then_some(name)
         })
     }
 }

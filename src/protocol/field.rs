@@ -70,7 +70,7 @@ pub enum Field {
 
 /// Each member of a header's list, with no trace of how the line was folded.
 fn members<'a>(name: &str, value: &'a str) -> impl Iterator<Item = String> + use<'a> {
-    let is_list = !NOT_LISTS.iter().any(|own| sip::is_named(own, name));
+    let is_list = !NOT_LISTS.iter().any(|single| sip::is_named(single, name));
     let items = is_list.then(|| sip::items(value)).into_iter().flatten();
     (items.chain((!is_list).then_some(value)))
         .map(|item| item.split_whitespace().collect::<Vec<_>>().join(" "))
@@ -131,15 +131,15 @@ impl Field {
 
     /// Whether it reads the header of this name, or the body part of this media type.
     pub fn covers(&self, name: &str) -> bool {
-        let is_it = |own: &str| sip::is_named(own, name);
+        let is_it = |header: &str| sip::is_named(header, name);
         match self {
-            Self::Header { name: own, .. } | Self::Body(own) => is_it(own),
+            Self::Header { name: named, .. } | Self::Body(named) => is_it(named),
             Self::Headers { except } => !except
                 .iter()
                 .map(String::as_str)
                 .chain(OF_ONE_HOP)
                 .any(is_it),
-            Self::Bodies { except } => !except.iter().any(|own| is_it(own)),
+            Self::Bodies { except } => !except.iter().any(|excepted| is_it(excepted)),
             _ => false,
         }
     }
@@ -241,8 +241,8 @@ impl Field {
         self.read_in(message, |message| {
             let lines = message.body.header_lines().into_iter();
             lines
-                .filter(|(own, _)| sip::is_named(own, name))
-                .flat_map(|(own, value)| members(own, value).map(Cow::from))
+                .filter(|(header, _)| sip::is_named(header, name))
+                .flat_map(|(header, value)| members(header, value).map(Cow::from))
                 .collect()
         })
     }

@@ -81,8 +81,8 @@ pub fn header_parameters(value: &str) -> &str {
 /// The value in `name=value`, still in any quotes. A name alone gives the empty string.
 #[inline]
 fn value_of<'a>(piece: &'a str, name: &str) -> Option<&'a str> {
-    let (own, rest) = piece.split_at_checked(name.len())?;
-    if own != name && !own.eq_ignore_ascii_case(name) {
+    let (start, rest) = piece.split_at_checked(name.len())?;
+    if start != name && !start.eq_ignore_ascii_case(name) {
         return None;
     }
     match rest.trim_ascii_start() {

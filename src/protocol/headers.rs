@@ -40,8 +40,8 @@ fn long_form(name: &str) -> &str {
 }
 
 #[inline]
-pub fn is_named(own: &str, name: &str) -> bool {
-    own == name || long_form(own).eq_ignore_ascii_case(long_form(name))
+pub fn is_named(written: &str, name: &str) -> bool {
+    written == name || long_form(written).eq_ignore_ascii_case(long_form(name))
 }
 
 /// One header, with any continuation lines. Its name and value are cut out only when asked for.
@@ -60,8 +60,8 @@ impl<'a> Header<'a> {
     pub fn value_if(self, name: &str) -> Option<&'a str> {
         let bytes = self.0.as_bytes();
         let has = |name: &str| {
-            bytes.get(..name.len()).is_some_and(|own| {
-                own == name.as_bytes() || own.eq_ignore_ascii_case(name.as_bytes())
+            bytes.get(..name.len()).is_some_and(|start| {
+                start == name.as_bytes() || start.eq_ignore_ascii_case(name.as_bytes())
             })
         };
         match bytes.get(name.len()) {
@@ -88,8 +88,8 @@ impl<'a> Header<'a> {
 
     #[cold]
     fn compact_value_if(self, name: &str) -> Option<&'a str> {
-        let (own, value) = self.0.split_once(':')?;
-        is_named(own.trim_ascii_end(), name).then(|| value.trim_ascii())
+        let (written, value) = self.0.split_once(':')?;
+        is_named(written.trim_ascii_end(), name).then(|| value.trim_ascii())
     }
 }
 

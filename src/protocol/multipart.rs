@@ -18,8 +18,8 @@ pub type Parts<'a> = SmallVec<[Part<'a>; 2]>;
 
 impl Part<'_> {
     pub fn is(&self, media_type: &str) -> bool {
-        let own = cut(self.content_type, *b";").0.trim_ascii_end();
-        own == media_type || own.eq_ignore_ascii_case(media_type)
+        let declared = cut(self.content_type, *b";").0.trim_ascii_end();
+        declared == media_type || declared.eq_ignore_ascii_case(media_type)
     }
 }
 
@@ -88,6 +88,6 @@ fn collect<'a>(whole: Part<'a>, depth: usize, found: &mut Parts<'a>) {
 
 /// The text of each part of a media type.
 pub fn texts<'a>(parts: &[Part<'a>], media_type: &str) -> Vec<std::borrow::Cow<'a, str>> {
-    let own = parts.iter().filter(|part| part.is(media_type));
-    own.map(|part| lossy(part.bytes)).collect()
+    let of_type = parts.iter().filter(|part| part.is(media_type));
+    of_type.map(|part| lossy(part.bytes)).collect()
 }

@@ -239,7 +239,7 @@ impl Name {
     pub fn answers_like(self, seen: Self) -> bool {
         self.request()
             .zip(seen.request())
-            .is_some_and(|(own, seen)| own.accepts(seen))
+            .is_some_and(|(name, seen)| name.accepts(seen))
     }
 
     pub fn is_answer(self) -> bool {

@@ -51,8 +51,8 @@ impl Queue {
             |window| before.is_some_and(|before| before.0.abs_diff(message.time.0) <= window);
         let may_repeat = || message.body.is_ever_repeated();
         if is_within(COPY_WINDOW) {
-            let is_original = |(own, other): &&(u64, Message)| {
-                *own == identity && (may_repeat() || other.frame.tap != message.frame.tap)
+            let is_original = |(key, other): &&(u64, Message)| {
+                *key == identity && (may_repeat() || other.frame.tap != message.frame.tap)
             };
             if let Some((_, original)) = self.waiting.iter().rfind(is_original) {
                 return self.add_frames(original.frame, &message.frames().collect::<Vec<_>>());
@@ -147,7 +147,7 @@ impl Queue {
     pub fn mark_protected(&mut self, frame: Frame) {
         // The latest few: one frame holds no more, and the queue may be long.
         for (_, message) in self.waiting.iter_mut().rev().take(8) {
-            if message.frames().any(|own| own == frame) {
+            if message.frames().any(|seen| seen == frame) {
                 message.contents.is_protected = true;
             }
         }

@@ -15,7 +15,7 @@ fn hits<const N: usize>(block: &[u8; BLOCK], wanted: [u8; N]) -> u32 {
     let block = u8x16::from_array(*block);
     let each = wanted.map(|byte| block.simd_eq(u8x16::splat(byte)));
     each.into_iter()
-        .fold(u8x16::splat(0), |all, own| all | own)
+        .fold(u8x16::splat(0), |all, hits| all | hits)
         .to_bitmask()
 }
 
@@ -25,7 +25,7 @@ fn hits_in_short<const N: usize>(bytes: &[u8], wanted: [u8; N]) -> u32 {
     const HALF: usize = BLOCK / 2;
     let (Some(first), Some(last)) = (bytes.first_chunk::<HALF>(), bytes.last_chunk::<HALF>())
     else {
-        let is_wanted = |byte: &u8| wanted.iter().any(|own| own == byte);
+        let is_wanted = |byte: &u8| wanted.iter().any(|listed| listed == byte);
         return bytes
             .iter()
             .rfold(0, |all, byte| all << 1 | u32::from(is_wanted(byte)));

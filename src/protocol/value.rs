@@ -56,7 +56,9 @@ impl Value<'_> {
         match self.field {
             Field::Header { name, parameter } => {
                 names::is_header(name.as_bytes())
-                    || (parameter.as_ref()).is_some_and(|own| names::is_parameter(own.as_bytes()))
+                    || (parameter.as_ref()).is_some_and(|parameter_name| {
+                        names::is_parameter(parameter_name.as_bytes())
+                    })
             }
             Field::Avp(path) => self.message.diameter().is_some_and(|diameter| {
                 (diameter.find(path).iter()).any(|avp| avp.is_secret() && avp.value() == text)
@@ -112,8 +114,8 @@ fn is_secret_in_json(document: &serde_json::Value, text: &str) -> bool {
             serde_json::Value::Array(items) => {
                 items.iter().any(|item| holds(item, is_secret, text))
             }
-            serde_json::Value::String(own) => is_secret && own == text,
-            serde_json::Value::Number(own) => is_secret && own.to_string() == text,
+            serde_json::Value::String(string) => is_secret && string == text,
+            serde_json::Value::Number(number) => is_secret && number.to_string() == text,
             _ => false,
         }
     }

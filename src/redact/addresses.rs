@@ -31,37 +31,37 @@ impl Addresses {
         random: &mut fastrand::Rng,
     ) -> Self {
         let prefixes_of = |addresses: &mut dyn Iterator<Item = &IpAddr>| -> FxHashSet<u64> {
-            let own = |address: &IpAddr| match address {
+            let prefix_of = |address: &IpAddr| match address {
                 IpAddr::V4(_) => None,
                 IpAddr::V6(address) => Some(prefix(*address)),
             };
-            addresses.filter_map(own).collect()
+            addresses.filter_map(prefix_of).collect()
         };
         let (shared, mut taken_prefixes) = (
             prefixes_of(&mut nodes.iter()),
             prefixes_of(&mut taken.iter()),
         );
         // Whoever searches the output for 10.0.0.2 should not find 10.0.0.25.
-        let own: FxHashSet<_> = handsets.iter().collect();
+        let known: FxHashSet<_> = handsets.iter().collect();
         let starts_with_handset = |address: &Ipv4Addr| {
             let [a, b, c, last] = address.octets();
             [last / 10, last / 100]
                 .iter()
-                .any(|&start| start > 0 && own.contains(&IpAddr::from([a, b, c, start])))
+                .any(|&start| start > 0 && known.contains(&IpAddr::from([a, b, c, start])))
         };
         let mut drawn = Self::default();
         for &handset in handsets {
             let stand_in = match handset {
-                IpAddr::V4(own) => (0..DRAWS)
-                    .map(|draw| like_v4(own, draw, random))
+                IpAddr::V4(address) => (0..DRAWS)
+                    .map(|draw| like_v4(address, draw, random))
                     .find(|new| {
-                        is_as_private(own, *new)
+                        is_as_private(address, *new)
                             && !starts_with_handset(new)
                             && taken.insert((*new).into())
                     })
                     .map(IpAddr::from),
-                IpAddr::V6(own) => {
-                    let old = prefix(own);
+                IpAddr::V6(address) => {
+                    let old = prefix(address);
                     let new = *drawn.prefixes.entry(old).or_insert_with(|| {
                         // The first two groups are the operator's.
                         (0..DRAWS * usize::from(!shared.contains(&old) && old as u32 != 0))
@@ -71,7 +71,7 @@ impl Addresses {
                     });
                     let joined = |host| Ipv6Addr::from(u128::from(new) << 64 | u128::from(host));
                     (0..DRAWS)
-                        .map(|_| joined(like_groups(own.to_bits() as u64, random)).into())
+                        .map(|_| joined(like_groups(address.to_bits() as u64, random)).into())
                         .find(|new| taken.insert(*new))
                 }
             };
@@ -83,15 +83,15 @@ impl Addresses {
     pub fn stand_in(&self, address: IpAddr) -> IpAddr {
         match (self.all.get(&address), address) {
             (Some(known), _) => *known,
-            (None, IpAddr::V6(own)) if let Some(&new) = self.prefixes.get(&prefix(own)) => {
-                Ipv6Addr::from(u128::from(new) << 64 | u128::from(own.to_bits() as u64)).into()
+            (None, IpAddr::V6(address)) if let Some(&new) = self.prefixes.get(&prefix(address)) => {
+                Ipv6Addr::from(u128::from(new) << 64 | u128::from(address.to_bits() as u64)).into()
             }
             _ => address,
         }
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = (IpAddr, IpAddr)> {
-        self.all.iter().map(|(own, new)| (*own, *new))
+        self.all.iter().map(|(address, new)| (*address, *new))
     }
 
     /// Writes the stand-in of an address as `text` has the address, with any leading zeros and `::`.

@@ -126,7 +126,9 @@ impl Handsets {
         request == Name::SipRequest(Method::Register)
             || name.is_challenge()
             || request == Name::INVITE && uri::is_emergency(sip.to())
-            || routes.filter_map(uri::address).any(|own| own == src)
+            || routes
+                .filter_map(uri::address)
+                .any(|address| address == src)
     }
 
     /// The handsets as they came, and the other ends.

@@ -53,7 +53,7 @@ fn is_in_name(byte: u8) -> bool {
 }
 
 pub fn is_among(name: &[u8], names: &[&str]) -> bool {
-    (names.iter()).any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
+    (names.iter()).any(|listed| name.eq_ignore_ascii_case(listed.as_bytes()))
 }
 
 pub fn spots(text: &[u8]) -> Vec<(Place, Spot)> {

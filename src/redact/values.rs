@@ -108,7 +108,7 @@ impl Values {
         let mut taken = FxHashSet::default();
         for value in std::mem::take(&mut self.order) {
             let is_real =
-                |own: &[u8]| self.words.contains_key(own) || self.endings.contains_key(own);
+                |word: &[u8]| self.words.contains_key(word) || self.endings.contains_key(word);
             let mut candidate = Box::default();
             for draw in 0..DRAWS[2] {
                 candidate = lookalike(&value, random);
@@ -168,7 +168,7 @@ fn lookalike(value: &[u8], random: &mut fastrand::Rng) -> Box<[u8]> {
         .ok()
         .and_then(|text| text.parse::<u8>().ok());
     let ranges = [10..90, 90..100, 100..180];
-    let range = degrees.and_then(|own| ranges.into_iter().find(|range| range.contains(&own)));
+    let range = degrees.and_then(|value| ranges.into_iter().find(|range| range.contains(&value)));
     if let Some(range) = range.filter(|_| value[0].is_ascii_digit() && value[0] != b'0') {
         return random.u8(range).to_string().into_bytes().into();
     }

@@ -147,8 +147,11 @@ pub fn read(path: &Path, redactor: Option<&Redactor>) -> Result<Vec<Run<'static>
             let run = |(test, Listed { calls }): (TestOverview, _)| Run {
                 name: Some(test.name),
                 expect: test.expect,
-                report: (test.check.map(|overview| restored(overview, calls)))
-                    .ok_or_else(|| test.obstacle.map(|own| own.text).unwrap_or_default()),
+                report: (test.check.map(|overview| restored(overview, calls))).ok_or_else(|| {
+                    test.obstacle
+                        .map(|obstacle| obstacle.text)
+                        .unwrap_or_default()
+                }),
             };
             Ok(overviews.into_iter().zip(listed).map(run).collect())
         }

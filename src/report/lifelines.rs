@@ -64,7 +64,8 @@ impl Lifelines {
             }
             text
         };
-        let all = (0..self.levels).flat_map(|level| (0..LINES).map(move |own| line(level, own)));
+        let all =
+            (0..self.levels).flat_map(|level| (0..LINES).map(move |number| line(level, number)));
         all.filter(|text| !text.trim_matches([' ', '│']).is_empty())
             .collect()
     }

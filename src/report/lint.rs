@@ -83,7 +83,10 @@ fn note_row(note: &Note) -> Row {
         Some(procedure) => format!("{}, where the capture has it", procedure.request),
         None => format!("unchecked: {}", note.text),
     };
-    let checks = note.procedure.iter().flat_map(|own| &own.checks);
+    let checks = note
+        .procedure
+        .iter()
+        .flat_map(|procedure| &procedure.checks);
     Row {
         position: note.position,
         kind: RowKind::Note,

@@ -56,10 +56,10 @@ pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>
             is_named(passage) && Some(passage.ms) == origin.ms && origin.kind != Kind::Missing
         };
         // One frame may hold several messages.
-        let own = (0..history.passages.len())
+        let marked = (0..history.passages.len())
             .filter(|&place| is_own(&history.passages[place]))
             .min_by_key(|&place| history.passages[place].name != origin.message);
-        match own {
+        match marked {
             Some(place) => all[place].1.deviations.push(deviation),
             None => {
                 let after = history

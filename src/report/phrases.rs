@@ -192,9 +192,9 @@ impl Overview {
     /// A Wireshark display filter for a deviation's frames in each capture.
     pub fn filters(&self, deviation: &Deviation) -> Vec<(Option<&str>, String)> {
         let filter = |tap: u16| {
-            let own = deviation.all_frames().filter(|frame| frame.tap == tap);
+            let at_tap = deviation.all_frames().filter(|frame| frame.tap == tap);
             self.capture
-                .filter(tap, &list(own.map(|frame| frame.number)))
+                .filter(tap, &list(at_tap.map(|frame| frame.number)))
         };
         let taps: BTreeSet<_> = deviation.taps.iter().copied().collect();
         taps.into_iter().map(filter).collect()
@@ -265,8 +265,8 @@ impl Deviation {
 
     /// What it was expected to be and what it was, from its cause where it has one.
     pub fn contrast(&self) -> (&str, &str) {
-        let own = self.origin();
-        (&own.expected, &own.seen)
+        let deviation = self.origin();
+        (&deviation.expected, &deviation.seen)
     }
 
     /// What came of it, nearest first.

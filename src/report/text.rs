@@ -124,7 +124,9 @@ pub(super) fn fault(
     )?;
     let places = overview.marked_lines(&fault.flow, deviation);
     for (place, text) in &places {
-        let is_elsewhere = places.last().is_some_and(|(own, _)| own.file != place.file);
+        let is_elsewhere = places
+            .last()
+            .is_some_and(|(line, _)| line.file != place.file);
         if is_elsewhere {
             terminal.excerpt(place, style, &format!("{text} ({})", place.file))?;
         } else {
@@ -260,7 +262,11 @@ fn one_call(
 
 fn branches_taken(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io::Result<()> {
     for (index, branch) in flow.branches.iter().enumerate() {
-        let times = call.branches.iter().filter(|own| **own == index).count();
+        let times = call
+            .branches
+            .iter()
+            .filter(|taken| **taken == index)
+            .count();
         // Every call takes all the branches of a `par`, so they are no news.
         if times == 0 || branch.is_parallel() {
             continue;

@@ -91,17 +91,23 @@ impl Requirement {
                     });
                     all.len() - 1
                 });
-                let own = &mut all[place];
-                own.verdict = own.verdict.max(verdict.unwrap_or(Verdict::Inconclusive));
-                if own.tests.last().is_none_or(|last| last.name != test) {
-                    own.tests.push(Citation {
+                let requirement = &mut all[place];
+                requirement.verdict = requirement
+                    .verdict
+                    .max(verdict.unwrap_or(Verdict::Inconclusive));
+                if requirement
+                    .tests
+                    .last()
+                    .is_none_or(|last| last.name != test)
+                {
+                    requirement.tests.push(Citation {
                         name: test.to_owned(),
                         verdict,
                     });
                 }
             }
         }
-        all.retain(|own| own.tests.iter().any(|test| test.verdict.is_some()));
+        all.retain(|requirement| requirement.tests.iter().any(|test| test.verdict.is_some()));
         all
     }
 }

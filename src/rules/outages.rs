@@ -66,15 +66,17 @@ fn reset_under_call(trace: &Trace, outage: &Outage) -> Option<EventId> {
 fn failed_connection(trace: &Trace, outage: &Outage) -> Option<EventId> {
     let is_next_hop = matches!(outage.trouble, Trouble::Down(Some(reason)) if reason.is_of_connecting())
         && outage.is_watched();
-    let mut openings = trace
-        .transactions
-        .iter()
-        .filter(|own| is_next_hop && own.request.is_some() && trace.is_opening(own));
-    let prompted = openings.find(|own| {
-        let onward = trace.continuations(own).next().map(|onward| onward.first);
+    let mut openings = trace.transactions.iter().filter(|transaction| {
+        is_next_hop && transaction.request.is_some() && trace.is_opening(transaction)
+    });
+    let prompted = openings.find(|transaction| {
+        let onward = trace
+            .continuations(transaction)
+            .next()
+            .map(|onward| onward.first);
         onward.is_some_and(|onward| {
             trace
-                .attempt_on(outage, own.first, trace.timeline.time(onward))
+                .attempt_on(outage, transaction.first, trace.timeline.time(onward))
                 .is_some()
         })
     })?;
@@ -110,7 +112,7 @@ fn finding(trace: &Trace, outage: &Outage, event: EventId) -> Finding {
             "another REGISTER before it expired",
         ),
     };
-    let (host, own) = (outage.peer.ip(), trace.event(event));
+    let (host, described) = (outage.peer.ip(), trace.event(event));
     let party = trace
         .outline
         .party_ids()
@@ -119,10 +121,10 @@ fn finding(trace: &Trace, outage: &Outage, event: EventId) -> Finding {
         Some(party) => say![party, " ", outage.deed()],
         None => say![host.to_string(), " ", outage.deed()],
     };
-    let client = if party == Some(own.to) {
-        own.from
+    let client = if party == Some(described.to) {
+        described.from
     } else {
-        own.to
+        described.to
     };
     let seen = match outage.trouble {
         Trouble::Lapsed => format!(
@@ -137,7 +139,7 @@ fn finding(trace: &Trace, outage: &Outage, event: EventId) -> Finding {
         .seeing(seen);
     (finding.from, finding.to, finding.outage) =
         (party.unwrap_or(client), client, Some(outage.number));
-    finding.name = own.name.as_request();
+    finding.name = described.name.as_request();
     finding.other_frames.push(sign.frame);
     // Where the protocol is not read, the capture cannot tell a dead service from a client that has the wrong address.
     let is_unread = matches!(outage.trouble, Trouble::Down(_))
@@ -156,13 +158,13 @@ fn finding(trace: &Trace, outage: &Outage, event: EventId) -> Finding {
 /// ITU-T Q.764 clause 2.8.2: no call may be sent out on a circuit that the far end has blocked.
 fn blocked_seizure(trace: &Trace, outage: &Outage) -> Option<Finding> {
     let is_blocked = matches!(outage.trouble, Trouble::Blocked { .. });
-    let mut seizures = trace
-        .transactions
-        .iter()
-        .filter(|own| is_blocked && matches!(own.name, Name::Isup(_)) && trace.is_opening(own));
-    let iam = seizures.find(|own| {
+    let mut seizures = trace.transactions.iter().filter(|transaction| {
+        is_blocked && matches!(transaction.name, Name::Isup(_)) && trace.is_opening(transaction)
+    });
+    let iam = seizures.find(|transaction| {
         outage.attempts.iter().any(|attempt| {
-            attempt.frame == trace.message(own.first).frame && attempt.frame != outage.first.frame
+            attempt.frame == trace.message(transaction.first).frame
+                && attempt.frame != outage.first.frame
         })
     })?;
     let text = say![

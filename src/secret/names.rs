@@ -69,7 +69,7 @@ const MEMBERS: [&str; 28] = [
 ];
 
 fn is_among(name: &[u8], names: &[&str]) -> bool {
-    (names.iter()).any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
+    (names.iter()).any(|listed| name.eq_ignore_ascii_case(listed.as_bytes()))
 }
 
 pub(super) fn ends_with(name: &[u8], ending: &str) -> bool {

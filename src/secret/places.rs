@@ -129,7 +129,7 @@ impl<'a> Text<'a> {
             return names::is_member(name).then(|| self.json_value(at + 1))?;
         }
         let (before, name) = self.run_before(front.len(), is_in_name);
-        let is = |own: &str| name.eq_ignore_ascii_case(own.as_bytes());
+        let is = |listed: &str| name.eq_ignore_ascii_case(listed.as_bytes());
         match () {
             // SRTP master keys (RFC 4568 clause 6.1).
             () if is("inline") => Some(self.word(at + 1, b"|;\\\"<")),

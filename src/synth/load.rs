@@ -47,9 +47,9 @@ pub fn write(synth: &Synth, out: &mut dyn Write) -> io::Result<()> {
     let options = synth.options;
     let mut pcap = Pcap::new(out)?;
     let start = |call: u32| i64::from(call) * options.interval;
-    let cue = |call: u32, own: &Playing, cue: Cue| {
+    let cue = |call: u32, playing: &Playing, cue: Cue| {
         Some(Reverse((
-            start(call) + own.offset(cue, options)?,
+            start(call) + playing.offset(cue, options)?,
             call,
             cue,
         )))
@@ -68,33 +68,36 @@ pub fn write(synth: &Synth, out: &mut dyn Write) -> io::Result<()> {
         }) {
             let (flow, path) = synth.place_of(call);
             let plan = &synth.plans[flow][path];
-            let own = Playing {
+            let started = Playing {
                 composed: plan.compose(&plan.script, call).map_err(io::Error::other)?,
                 schedule: synth.schedule(plan, call),
             };
             omitted
                 .entry((flow, path))
                 .or_default()
-                .extend(&own.schedule.omitted);
+                .extend(&started.schedule.omitted);
             cues.extend(
                 [Cue::Message(0), Cue::Media(0)]
                     .into_iter()
-                    .filter_map(|first| cue(call, &own, first)),
+                    .filter_map(|first| cue(call, &started, first)),
             );
-            playing.insert(call, own);
+            playing.insert(call, started);
         }
         let Some(Reverse((time, call, due))) = cues.pop() else {
             break;
         };
         // A call that has lost its teardown ends with its last message.
-        let Some(own) = playing.get(&call) else {
+        let Some(started) = playing.get(&call) else {
             continue;
         };
         end = time;
         match due {
             Cue::Message(place) => {
-                pcap.message(time, &own.composed.packets[own.schedule.sent[place].1])?;
-                match cue(call, own, Cue::Message(place + 1)) {
+                pcap.message(
+                    time,
+                    &started.composed.packets[started.schedule.sent[place].1],
+                )?;
+                match cue(call, started, Cue::Message(place + 1)) {
                     Some(next) => cues.push(next),
                     None => drop(playing.remove(&call)),
                 }
@@ -102,13 +105,13 @@ pub fn write(synth: &Synth, out: &mut dyn Write) -> io::Result<()> {
             Cue::Media(number) => {
                 let side = number as usize % 2;
                 let packet = RtpPacket {
-                    src: own.composed.media[side],
-                    dst: own.composed.media[1 - side],
+                    src: started.composed.media[side],
+                    dst: started.composed.media[1 - side],
                     source: 2 * call + side as u32 + 1,
                     sequence: number / 2,
                 };
                 pcap.rtp(time, &packet)?;
-                cues.extend(cue(call, own, Cue::Media(number + 1)));
+                cues.extend(cue(call, started, Cue::Media(number + 1)));
             }
         }
     }

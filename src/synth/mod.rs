@@ -118,7 +118,7 @@ impl<'a> Synth<'a> {
     pub fn new(flows: &'a [Flow], options: &'a Options) -> Result<Self, Problem> {
         let mut plans: Vec<Vec<Plan>> = Vec::new();
         for flow in flows {
-            let others: Vec<_> = plans.iter().map(|own| &own[0].network).collect();
+            let others: Vec<_> = plans.iter().map(|variants| &variants[0].network).collect();
             let network = Network::new(flow, options.calls, &others);
             let usual = place::path(flow, &options.branches)?;
             let paths = if options.vary {
@@ -126,10 +126,10 @@ impl<'a> Synth<'a> {
             } else {
                 vec![usual]
             };
-            let own = paths
+            let per_path = paths
                 .into_iter()
                 .map(|path| Plan::new(flow, path, network.clone(), options));
-            plans.push(own.collect::<Result<_, _>>()?);
+            plans.push(per_path.collect::<Result<_, _>>()?);
         }
         let most =
             |measure: fn(&Plan) -> usize| plans.iter().flatten().map(measure).max().unwrap_or(0);
@@ -160,7 +160,10 @@ impl<'a> Synth<'a> {
 
     /// The text of a nodes file for the capture.
     pub fn nodes(&self) -> String {
-        let entries = self.plans.iter().flat_map(|own| own[0].network.entries());
+        let entries = self
+            .plans
+            .iter()
+            .flat_map(|variants| variants[0].network.entries());
         format!("[nodes]\n{}", entries.collect::<toml::Table>())
     }
 

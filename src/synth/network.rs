@@ -101,25 +101,25 @@ pub struct Circuit {
 
 /// The name that is shown, or the alias where two participants are shown alike.
 fn distinct_name(flow: &Flow, role: Role) -> &str {
-    let own = &flow.participants[role];
+    let participant = &flow.participants[role];
     let alike = flow
         .participants
         .iter()
-        .filter(|other| other.display == own.display);
-    match &own.alias {
+        .filter(|other| other.display == participant.display);
+    match &participant.alias {
         Some(alias) if alike.count() > 1 => alias,
-        _ => &own.display,
+        _ => &participant.display,
     }
 }
 
 /// It is named like a phone, and speaks only SIP.
 fn is_phone(flow: &Flow, role: Role, label: &str) -> bool {
-    let own = flow
+    let spoken = flow
         .steps
         .iter()
         .filter(|step| step.from == role || step.to == role);
     PHONE_NAMES.contains(&label.trim_end_matches(|c: char| c.is_ascii_digit()))
-        && own
+        && spoken
             .flat_map(|step| step.names())
             .all(|name| name.protocol() == Protocol::Sip)
 }

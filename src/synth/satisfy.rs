@@ -31,7 +31,7 @@ impl Setting<'_> {
             }
             let will_do = |attempt: &Draft| {
                 decode(attempt, self.transport)
-                    .is_some_and(|own| self.hold(&checks[..=index], &own))
+                    .is_some_and(|message| self.hold(&checks[..=index], &message))
             };
             let mend = |condition| self.attempts(draft, &message, condition).find(will_do);
             *draft = check.any_of.iter().find_map(mend).ok_or(check)?;
@@ -45,7 +45,8 @@ impl Setting<'_> {
     }
 
     fn hold(self, checks: &[Check], message: &Message) -> bool {
-        let holds = |own: &Condition| own.holds(message, self.other(own).as_ref());
+        let holds =
+            |condition: &Condition| condition.holds(message, self.other(condition).as_ref());
         checks.iter().all(|check| check.any_of.iter().any(holds))
     }
 

@@ -23,7 +23,7 @@ fn choices(protocol: Protocol) -> &'static [Transport] {
 fn allows(check: &Check, transport: Transport) -> bool {
     let name = [transport.name().unwrap_or_default().into()];
     let mut conditions = check.any_of.iter();
-    conditions.any(|own| own.field != Field::Transport || own.test.accepts(&name))
+    conditions.any(|condition| condition.field != Field::Transport || condition.test.accepts(&name))
 }
 
 impl Transports {

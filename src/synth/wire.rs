@@ -90,16 +90,16 @@ impl<'a> Pcap<'a> {
         };
         match packet.transport {
             Transport::Tcp => {
-                let (own, other) = self.advance(packet, connection, ports, payload.len() as u32);
+                let (half, other) = self.advance(packet, connection, ports, payload.len() as u32);
                 builder
-                    .tcp(own.port, other.port, own.sent, u16::MAX)
+                    .tcp(half.port, other.port, half.sent, u16::MAX)
                     .ack(other.sent)
                     .psh()
                     .write(&mut self.frame, payload)
             }
             Transport::Sctp => {
-                let (own, _) = self.advance(packet, connection, [port; 2], 1);
-                builder.write(&mut self.frame, IpNumber::SCTP, &sctp(packet, own.sent))
+                let (half, _) = self.advance(packet, connection, [port; 2], 1);
+                builder.write(&mut self.frame, IpNumber::SCTP, &sctp(packet, half.sent))
             }
             _ => builder.udp(port, port).write(&mut self.frame, payload),
         }
@@ -144,15 +144,15 @@ impl<'a> Pcap<'a> {
                 port: server,
                 sent: 1,
             });
-        let own = self
+        let half = self
             .halves
             .entry((packet.name.protocol(), src, dst))
             .or_insert(Half {
                 port: client,
                 sent: 1,
             });
-        let before = *own;
-        own.sent = own.sent.wrapping_add(amount);
+        let before = *half;
+        half.sent = half.sent.wrapping_add(amount);
         (before, other)
     }
 

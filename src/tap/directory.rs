@@ -25,7 +25,9 @@ struct Sightings {
 
 impl Sightings {
     fn has_address(&self, ip: IpAddr) -> bool {
-        self.addresses.keys().any(|own| own.endpoint.ip() == ip)
+        self.addresses
+            .keys()
+            .any(|address| address.endpoint.ip() == ip)
     }
 }
 
@@ -91,7 +93,7 @@ impl Directory {
                 .filter(|_| owners.next().is_none())
                 .map(|(node, _)| *node)
         };
-        sole(&|own| own == endpoint).or_else(|| sole(&|own| own.ip() == endpoint.ip()))
+        sole(&|known| known == endpoint).or_else(|| sole(&|known| known.ip() == endpoint.ip()))
     }
 
     /// The inferred roles, with entries that tell them apart.

@@ -48,18 +48,18 @@ impl Trace {
         event: EventId,
         among: &'a [EventId],
     ) -> impl DoubleEndedIterator<Item = (EventId, &'a Sip)> {
-        let (own, call) = (self.event(event), self.sip(event).map(|sip| sip.ids.call));
+        let (event, call) = (self.event(event), self.sip(event).map(|sip| sip.ids.call));
         among.iter().filter_map(move |&response| {
             let (other, sip) = (self.event(response), self.sip(response)?);
             // The Contact of a node may have a port that it has not used before.
             let is_from_receiver = || {
-                other.from == own.to
-                    || other.from != own.from
-                        && self.outline.are_colocated(other.from, own.to)
-                        && !self.answers_invites(own.to, among)
+                other.from == event.to
+                    || other.from != event.from
+                        && self.outline.are_colocated(other.from, event.to)
+                        && !self.answers_invites(event.to, among)
             };
             (Some(sip.ids.call) == call
-                && other.name.is_final_answer() == (own.name == Name::ACK)
+                && other.name.is_final_answer() == (event.name == Name::ACK)
                 && is_from_receiver())
             .then_some((response, sip))
         })
@@ -72,13 +72,13 @@ impl Trace {
     }
 
     fn named_response(&self, event: EventId, among: &[EventId]) -> Option<EventId> {
-        let (own, sip) = (self.event(event), self.sip(event)?);
+        let (described, sip) = (self.event(event), self.sip(event)?);
         let is_named = |(response, other): &(EventId, &Sip)| {
             let is_in_transaction =
                 || self.event(*response).refuses() && other.ids.branch == sip.ids.branch;
             let is_in_dialog =
                 other.ids.to_tag == sip.ids.to_tag || !sip.is_in_dialog() || !other.is_in_dialog();
-            match own.name {
+            match described.name {
                 Name::ACK => other.cseq == sip.cseq && (is_in_dialog || is_in_transaction()),
                 _ => other.rseq == sip.rseq && is_in_dialog,
             }
@@ -86,11 +86,12 @@ impl Trace {
         // A node that the call passes twice sends each response twice, and only one is for this sender.
         let is_first_hop = || {
             self.transactions.iter().any(|invite| {
-                (invite.name, invite.client, invite.server) == (Name::INVITE, own.from, own.to)
+                (invite.name, invite.client, invite.server)
+                    == (Name::INVITE, described.from, described.to)
             })
         };
         let is_for_sender = |&(response, _): &(EventId, &Sip)| {
-            self.event(response).to == own.from || !is_first_hop()
+            self.event(response).to == described.from || !is_first_hop()
         };
         let named = self
             .owed_at(event, among)
@@ -98,7 +99,7 @@ impl Trace {
             .filter(is_for_sender);
         let best = named.max_by_key(|&(response, other)| {
             (
-                self.event(response).to == own.from,
+                self.event(response).to == described.from,
                 response < event,
                 other.ids.branch == sip.ids.branch,
                 self.acknowledged(response).is_none(),
@@ -110,23 +111,23 @@ impl Trace {
 
     /// An acknowledgement that names no response in the capture is for one that the tap lost, or names its own wrongly.
     fn place_unlinked(&mut self, event: EventId, among: &[EventId]) {
-        let (own, Some(sip)) = (*self.event(event), self.sip(event)) else {
+        let (described, Some(sip)) = (*self.event(event), self.sip(event)) else {
             return;
         };
         let invite = self.places[event].transaction.and_then(|id| {
             self.earlier(id).find(|invite| {
                 invite.name == Name::INVITE
-                    && self.outline.are_colocated(invite.server, own.to)
-                    && (own.name == Name::PRACK
+                    && self.outline.are_colocated(invite.server, described.to)
+                    && (described.name == Name::PRACK
                         || invite.fate == Fate::Open
-                        || invite.server == own.to)
+                        || invite.server == described.to)
                     && self.sip(invite.first).is_some_and(|asked| {
                         asked.ids.call == sip.ids.call
-                            && (own.name == Name::PRACK || asked.cseq == sip.cseq)
+                            && (described.name == Name::PRACK || asked.cseq == sip.cseq)
                     })
             })
         });
-        let open = invite.filter(|invite| own.name == Name::ACK && invite.fate == Fate::Open);
+        let open = invite.filter(|invite| described.name == Name::ACK && invite.fate == Fate::Open);
         let meant = self
             .owed_at(event, among)
             .map(|(response, _)| response)
@@ -138,7 +139,7 @@ impl Trace {
         // A PRACK that its receiver accepts did name a response, which the capture lacks.
         let is_accepted = self
             .transaction_of(event)
-            .is_some_and(|own| own.fate.is_accepted());
+            .is_some_and(|transaction| transaction.fate.is_accepted());
         match (open, meant) {
             (None, Some(response)) if self.is_understood(event, response) => {
                 self.acknowledge(event, response)
@@ -156,7 +157,8 @@ impl Trace {
                     self.transactions[id].fate = Fate::Implied(event);
                 }
                 self.outline.events[event].acknowledges = Link::Lost;
-                self.outline.events[event].acks_failure = own.name == Name::ACK && shares_branch;
+                self.outline.events[event].acks_failure =
+                    described.name == Name::ACK && shares_branch;
             }
             _ => {}
         }
@@ -164,15 +166,17 @@ impl Trace {
 
     /// An ACK with the tag of one of the callee's early dialogs will do, if the callee then stops repeating itself.
     fn is_understood(&self, ack: EventId, response: EventId) -> bool {
-        let (Some(own), Some(wanted)) = (self.sip(ack), self.sip(response)) else {
+        let (Some(ack_sip), Some(wanted)) = (self.sip(ack), self.sip(response)) else {
             return false;
         };
         let callee = self.event(response).from;
         self.event(ack).name == Name::ACK
-            && own.cseq == wanted.cseq
+            && ack_sip.cseq == wanted.cseq
             && !self.timeline.is_insistent_after(response, ack)
             && self.sip_events().any(|(_, event, sip)| {
-                event.from == callee && event.name.is_answer() && sip.ids.to_tag == own.ids.to_tag
+                event.from == callee
+                    && event.name.is_answer()
+                    && sip.ids.to_tag == ack_sip.ids.to_tag
             })
     }
 

@@ -27,20 +27,22 @@ impl Trace {
         let outgoing = self
             .transactions
             .iter()
-            .filter(|own| self.is_own_answered_leg(own));
+            .filter(|transaction| self.is_own_answered_leg(transaction));
         outgoing.filter_map(|outgoing| {
             let incoming = &self.transactions[outgoing.parent?];
             self.continuations(incoming)
-                .any(|own| own.id == outgoing.id)
+                .any(|transaction| transaction.id == outgoing.id)
                 .then_some((incoming, outgoing))
         })
     }
 
-    fn is_own_answered_leg(&self, own: &Transaction) -> bool {
-        matches!(own.name, Name::INVITE | Name::Isup(IAM))
-            && own.fate.is_accepted()
-            && own.request.is_some_and(|request| self.event(request).opens)
-            && !own.is_proxied
+    fn is_own_answered_leg(&self, transaction: &Transaction) -> bool {
+        matches!(transaction.name, Name::INVITE | Name::Isup(IAM))
+            && transaction.fate.is_accepted()
+            && transaction
+                .request
+                .is_some_and(|request| self.event(request).opens)
+            && !transaction.is_proxied
     }
 
     pub(super) fn find_left_up(&mut self) {
@@ -52,9 +54,9 @@ impl Trace {
                     self.left_up_by(incoming, outgoing, (outgoing.client, outgoing.server));
                 let caller =
                     self.left_up_by(outgoing, incoming, (incoming.server, incoming.client));
-                callee.into_iter().chain(caller.map(|own| LeftUp {
+                callee.into_iter().chain(caller.map(|left_up| LeftUp {
                     is_caller: true,
-                    ..own
+                    ..left_up
                 }))
             });
         self.left_up = left.collect();

@@ -91,12 +91,13 @@ impl Trace {
     pub fn unfinished_transfer(&self, refer: &Transaction) -> Option<EventId> {
         let leg = self.event(refer.first).leg;
         let notifies = || {
-            self.later(refer.id)
-                .filter(|own| own.name == Name::NOTIFY && self.event(own.first).leg == leg)
+            self.later(refer.id).filter(|transaction| {
+                transaction.name == Name::NOTIFY && self.event(transaction.first).leg == leg
+            })
         };
-        let is_last = |own: &Transaction| {
-            !own.fate.is_accepted()
-                || self.sip(own.first).is_some_and(|sip| {
+        let is_last = |transaction: &Transaction| {
+            !transaction.fate.is_accepted()
+                || self.sip(transaction.first).is_some_and(|sip| {
                     sip.transfer_result().is_some() || sip.subscribed_for(Name::NOTIFY) == Some(0)
                 })
         };

@@ -21,11 +21,13 @@ pub struct Expiry {
 
 impl Trace {
     pub(super) fn find_expiries(&mut self) {
-        let own = self
+        let candidates = self
             .transactions
             .iter()
-            .filter(|own| !own.is_proxied && may_refresh(own));
-        self.expiries = own.filter_map(|own| self.expiry_after(own)).collect();
+            .filter(|transaction| !transaction.is_proxied && may_refresh(transaction));
+        self.expiries = candidates
+            .filter_map(|transaction| self.expiry_after(transaction))
+            .collect();
     }
 
     /// A request that its client kept repeating in vain.
@@ -35,8 +37,8 @@ impl Trace {
             .is_some_and(|first| first.awaits_answer() && self.timeline.is_insistent(first.first))
     }
 
-    fn expiry_after(&self, own: &Transaction) -> Option<Expiry> {
-        let response = own.fate.response()?;
+    fn expiry_after(&self, transaction: &Transaction) -> Option<Expiry> {
+        let response = transaction.fate.response()?;
         let timer = self
             .sip(response)
             .filter(|sip| sip.has_header("Session-Expires"))?
@@ -49,8 +51,10 @@ impl Trace {
                 .is_some_and(|confirmed| confirmed <= response)
         })?;
         let (refresher, peer) = match parameter(timer, "refresher") {
-            Some(side) if side.eq_ignore_ascii_case("uas") => (self.far_end(response), own.client),
-            _ => (own.client, self.far_end(response)),
+            Some(side) if side.eq_ignore_ascii_case("uas") => {
+                (self.far_end(response), transaction.client)
+            }
+            _ => (transaction.client, self.far_end(response)),
         };
         // Only a 2xx extends a session, but a refresher that tried has done its part.
         let is_next = |next: &&Transaction| {
@@ -62,7 +66,7 @@ impl Trace {
                 && self.dialog_of(next.first) == Some(dialog)
                 && (is_attempt || next.name == Name::SipRequest(Method::Bye))
         };
-        let next = self.later(own.id).find(is_next)?.first;
+        let next = self.later(transaction.id).find(is_next)?.first;
         let (elapsed, event) = (self.timeline.between(response, next), self.event(next));
         // The other side hangs up a little ahead of the expiry, by 32 s or a third of the interval.
         let interval = i64::from(seconds) * SECOND;
@@ -81,6 +85,9 @@ impl Trace {
     }
 }
 
-fn may_refresh(own: &Transaction) -> bool {
-    matches!(own.name, Name::SipRequest(Method::Invite | Method::Update)) && own.fate.is_accepted()
+fn may_refresh(transaction: &Transaction) -> bool {
+    matches!(
+        transaction.name,
+        Name::SipRequest(Method::Invite | Method::Update)
+    ) && transaction.fate.is_accepted()
 }

@@ -6,9 +6,9 @@ use crate::protocol::Protocol;
 impl Trace {
     pub(super) fn follow_journeys(&mut self) {
         for id in 0..self.transactions.len() {
-            let own = &self.transactions[id];
-            let (request, is_proxied) = (own.request, own.is_proxied);
-            let parent = own.parent.or_else(|| self.served_by(own));
+            let transaction = &self.transactions[id];
+            let (request, is_proxied) = (transaction.request, transaction.is_proxied);
+            let parent = transaction.parent.or_else(|| self.served_by(transaction));
             self.transactions[id].parent = parent;
             let received = parent.map(|parent| {
                 self.transactions[parent].children.push(id);
@@ -42,15 +42,15 @@ impl Trace {
     }
 
     /// It is its parent's request on the next hop or the next leg.
-    pub fn continues_parent(&self, own: &Transaction) -> bool {
+    pub fn continues_parent(&self, transaction: &Transaction) -> bool {
         let is_alike = |parent: TransactionId| {
             let parent = &self.transactions[parent];
-            parent.name == own.name
-                && own.name.protocol() == Protocol::Sip
-                && parent.server == own.client
-                && !self.is_started_leg(own.first)
+            parent.name == transaction.name
+                && transaction.name.protocol() == Protocol::Sip
+                && parent.server == transaction.client
+                && !self.is_started_leg(transaction.first)
         };
-        own.is_proxied || own.parent.is_some_and(is_alike)
+        transaction.is_proxied || transaction.parent.is_some_and(is_alike)
     }
 
     /// The call started this event's leg as a dialog of its own, as it does for a recording or a transfer.
@@ -61,7 +61,7 @@ impl Trace {
     /// RFC 3261 clause 16.7. A 100 Trying goes one hop only.
     fn link_responses(&mut self, id: TransactionId) {
         for place in 0..self.transactions[id].responses.len() {
-            let (own, sent) = (
+            let (transaction, sent) = (
                 &self.transactions[id],
                 self.transactions[id].responses[place],
             );
@@ -70,7 +70,7 @@ impl Trace {
                 continue;
             }
             let onward = || {
-                self.children(own)
+                self.children(transaction)
                     .filter(|child| self.continues_parent(child))
             };
             let detail = |event| self.sip(event).map(|sip| (sip.ids.to_tag, sip.rseq));

@@ -94,13 +94,13 @@ impl Trace {
     fn describe_streams(&mut self) {
         for audio in self.audio.clone() {
             for side in 0..2 {
-                let (Some(facts), own) = (self.stream_facts(&audio, side), audio.sides[side])
+                let (Some(facts), sender) = (self.stream_facts(&audio, side), audio.sides[side])
                 else {
                     continue;
                 };
-                let has_it = |&event: &EventId| self.endpoints(event).contains(&own.endpoint);
+                let has_it = |&event: &EventId| self.endpoints(event).contains(&sender.endpoint);
                 for event in Vec::from_iter(
-                    (own.described_in..self.events().len())
+                    (sender.described_in..self.events().len())
                         .take(LOOKBACK)
                         .filter(has_it),
                 ) {
@@ -156,9 +156,9 @@ impl Trace {
                 };
                 let (sends, receives) = (has(|rtp| rtp.src), has(|rtp| rtp.dst));
                 for (party, sends, receives) in [(from, sends, receives), (to, receives, sends)] {
-                    let own = &mut self.outline.parties[party.index()];
-                    (own.sends_media, own.receives_media) =
-                        (own.sends_media || sends, own.receives_media || receives);
+                    let party = &mut self.outline.parties[party.index()];
+                    (party.sends_media, party.receives_media) =
+                        (party.sends_media || sends, party.receives_media || receives);
                 }
             }
         }
@@ -182,10 +182,10 @@ impl Trace {
             .filter(|&answer| !self.event(answer).is_spare())?;
         let (event, dialog) = (self.event(answer), self.dialog_of(answer));
         let is_next = |next: &&Offer| {
-            let own = self.event(next.offer);
+            let next_offer = self.event(next.offer);
             next.offer > answer
-                && own.leg == event.leg
-                && (own.is_between(event.from, event.to) || !self.is_proxied(next.offer))
+                && next_offer.leg == event.leg
+                && (next_offer.is_between(event.from, event.to) || !self.is_proxied(next.offer))
         };
         let end = dialog.and_then(|dialog| self.dialogs[dialog].end);
         let next = self.offers.iter().find(is_next).map(|next| next.offer);
@@ -205,7 +205,7 @@ impl Trace {
         let endpoint = self
             .endpoints(description)
             .into_iter()
-            .find(|own| own.port() == stream.port)?;
+            .find(|endpoint| endpoint.port() == stream.port)?;
         let copies = self.outline.journey_back(description);
         Some(Side {
             described_in: copies
@@ -220,11 +220,11 @@ impl Trace {
 
     /// Behind a NAT, only one end of a stream is as the SDP has it.
     fn sent_by(&self, audio: &Audio, side: usize) -> impl Iterator<Item = &Rtp> {
-        let (own, peer) = (audio.sides[side].endpoint, audio.sides[1 - side].endpoint);
+        let (endpoint, peer) = (audio.sides[side].endpoint, audio.sides[1 - side].endpoint);
         self.call
             .media
             .iter()
-            .filter(move |rtp| rtp.src == own || rtp.dst == peer)
+            .filter(move |rtp| rtp.src == endpoint || rtp.dst == peer)
     }
 
     /// A stream may be seen on both sides of a NAT, so the fullest view of it counts.
@@ -251,7 +251,7 @@ impl Trace {
                 .filter(|rtp| rtp.last > since && rtp.first < until);
             then.map(|rtp| rtp.last).max()
         };
-        let (own, last, heard) = (
+        let (sender, last, heard) = (
             &audio.sides[side],
             last_of(side),
             last_of(1 - side).map(|heard| heard.min(until)),
@@ -269,8 +269,10 @@ impl Trace {
             });
         }
         let bounces = || {
-            self.call.bounces.iter().filter(|own| {
-                own.dst == audio.sides[side].endpoint && Some(own.time) > last && own.time < until
+            self.call.bounces.iter().filter(|unreachable| {
+                unreachable.dst == audio.sides[side].endpoint
+                    && Some(unreachable.time) > last
+                    && unreachable.time < until
             })
         };
         if let Some((&bounce, latest)) = bounces().next().zip(bounces().next_back())
@@ -279,7 +281,7 @@ impl Trace {
         {
             return Some(Flow::Died { bounce });
         }
-        let described = self.event(own.described_in);
+        let described = self.event(sender.described_in);
         if audio
             .sides
             .iter()

@@ -262,13 +262,14 @@ impl Trace {
 
     /// Its transaction is another's request, passed on by a proxy or relay.
     pub fn is_proxied(&self, event: EventId) -> bool {
-        self.transaction_of(event).is_some_and(|own| own.is_proxied)
+        self.transaction_of(event)
+            .is_some_and(|transaction| transaction.is_proxied)
     }
 
     /// A response on each hop from its sender to the node that has to acknowledge it. For a failure that is one hop.
     pub fn hops_to_acknowledger(&self, response: EventId) -> Vec<EventId> {
-        let goes_on = |own| self.is_proxied(own) && !self.event(own).refuses();
-        let next = |&own: &EventId| self.passed_on(own).filter(|_| goes_on(own));
+        let goes_on = |copy| self.is_proxied(copy) && !self.event(copy).refuses();
+        let next = |&copy: &EventId| self.passed_on(copy).filter(|_| goes_on(copy));
         std::iter::successors(Some(response), next)
             .take(self.places.len())
             .collect()
@@ -276,7 +277,7 @@ impl Trace {
 
     /// The node that a response came from, behind any proxies.
     pub fn far_end(&self, response: EventId) -> PartyId {
-        let is_relayed = |&own: &EventId| own == response || self.is_proxied(own);
+        let is_relayed = |&copy: &EventId| copy == response || self.is_proxied(copy);
         let copies = self.outline.journey_back(response).take_while(is_relayed);
         self.event(copies.last().unwrap_or(response)).from
     }

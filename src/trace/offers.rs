@@ -18,13 +18,15 @@ pub struct Offer {
 impl Trace {
     pub(super) fn pair_offers(&mut self) {
         let mut offers = Vec::new();
-        for own in &self.transactions {
-            let Some(request) = own.request else { continue };
-            match own.name {
+        for transaction in &self.transactions {
+            let Some(request) = transaction.request else {
+                continue;
+            };
+            match transaction.name {
                 Name::INVITE if self.has_sdp(request) => {
-                    self.answers_to_invite(request, own, &mut offers)
+                    self.answers_to_invite(request, transaction, &mut offers)
                 }
-                Name::INVITE => self.offers_in_responses(own, &mut offers),
+                Name::INVITE => self.offers_in_responses(transaction, &mut offers),
                 Name::SipRequest(Method::Update | Method::Prack)
                     if self.has_sdp(request)
                         && offers
@@ -33,7 +35,10 @@ impl Trace {
                             .take(LOOKBACK)
                             .all(|earlier| earlier.answer != Some(request)) =>
                 {
-                    let due = own.fate.response().filter(|_| own.fate.is_accepted());
+                    let due = transaction
+                        .fate
+                        .response()
+                        .filter(|_| transaction.fate.is_accepted());
                     offers.push(Offer {
                         offer: request,
                         answer: due.filter(|&due| self.has_sdp(due)),
@@ -62,15 +67,13 @@ impl Trace {
     /// Each dialog that an INVITE sets up has an answer of its own.
     fn answers_to_invite(&self, request: EventId, invite: &Transaction, offers: &mut Vec<Offer>) {
         let mut by_dialog: SmallVec<[(_, Offer); 2]> = SmallVec::new();
-        for &response in invite
-            .responses
-            .iter()
-            .filter(|&&own| !self.event(own).name.is_trying() && !self.event(own).refuses())
-        {
+        for &response in invite.responses.iter().filter(|&&candidate| {
+            !self.event(candidate).name.is_trying() && !self.event(candidate).refuses()
+        }) {
             let dialog = self.dialog_of(response);
             let place = by_dialog
                 .iter()
-                .position(|(own, _)| *own == dialog)
+                .position(|(known_dialog, _)| *known_dialog == dialog)
                 .unwrap_or_else(|| {
                     by_dialog.push((
                         dialog,
@@ -85,10 +88,10 @@ impl Trace {
             let offer = &mut by_dialog[place].1;
             offer.answer = offer
                 .answer
-                .or_else(|| Some(response).filter(|&own| self.has_sdp(own)));
-            offer.due = offer
-                .due
-                .or(Some(response).filter(|&own| self.event(own).name.is_final_answer()));
+                .or_else(|| Some(response).filter(|&candidate| self.has_sdp(candidate)));
+            offer.due =
+                offer.due.or(Some(response)
+                    .filter(|&candidate| self.event(candidate).name.is_final_answer()));
         }
         offers.extend(by_dialog.into_iter().map(|(_, offer)| offer));
     }

@@ -145,57 +145,60 @@ impl Trace {
     }
 
     fn last_attempt(&self) -> Option<&Transaction> {
-        let is_wanted = |own: &&Transaction| match self.outline.subject {
+        let is_wanted = |transaction: &&Transaction| match self.outline.subject {
             Subject::Call => {
-                matches!(own.name, Name::INVITE | Name::Isup(IAM)) && self.is_opening(own)
+                matches!(transaction.name, Name::INVITE | Name::Isup(IAM))
+                    && self.is_opening(transaction)
             }
-            Subject::Registration => own.name == Name::SipRequest(Method::Register),
-            Subject::Message => own.name == Name::SipRequest(Method::Message),
-            Subject::Exchange | Subject::Ping => own.name.protocol() == Protocol::Sip,
+            Subject::Registration => transaction.name == Name::SipRequest(Method::Register),
+            Subject::Message => transaction.name == Name::SipRequest(Method::Message),
+            Subject::Exchange | Subject::Ping => transaction.name.protocol() == Protocol::Sip,
             Subject::Session => true,
         };
         let mut roots = self
             .transactions
             .iter()
             .filter(is_wanted)
-            .filter(|own| own.parent.is_none());
+            .filter(|transaction| transaction.parent.is_none());
         let first = match self.outline.subject {
             // Each refresh of a registration is a new aim.
             Subject::Registration => {
                 let first = roots.next()?;
                 roots
-                    .rfind(|own| self.outline.are_colocated(own.client, first.client))
+                    .rfind(|transaction| {
+                        self.outline.are_colocated(transaction.client, first.client)
+                    })
                     .unwrap_or(first)
             }
-            _ => roots.find(|own| !self.lost_seizure(own))?,
+            _ => roots.find(|transaction| !self.lost_seizure(transaction))?,
         };
         self.attempts(first).last()
     }
 
     /// Both ends seized one circuit at once, and this end backed off (Q.764 clause 2.9.1).
-    pub fn lost_seizure(&self, own: &Transaction) -> bool {
+    pub fn lost_seizure(&self, seizure: &Transaction) -> bool {
         let ends = |transaction: &Transaction| self.isup(transaction.first).map(Isup::route);
         let is_rival = |other: &Transaction| {
-            other.name == own.name
+            other.name == seizure.name
                 && other.request.is_some()
-                && ends(other).map(|(opc, dpc, cic)| (dpc, opc, cic)) == ends(own)
-                && (!other.responses.is_empty() || other.id < own.id)
+                && ends(other).map(|(opc, dpc, cic)| (dpc, opc, cic)) == ends(seizure)
+                && (!other.responses.is_empty() || other.id < seizure.id)
         };
-        own.name == Name::Isup(IAM)
-            && own.responses.is_empty()
+        seizure.name == Name::Isup(IAM)
+            && seizure.responses.is_empty()
             && self.transactions.iter().any(is_rival)
     }
 
     /// The far end blocked the circuit before it answered the IAM, which must then go on another (Q.764 clause 2.8.2).
-    fn met_blocking(&self, own: &Transaction) -> bool {
+    fn met_blocking(&self, transaction: &Transaction) -> bool {
         let blocks = |event: EventId| {
             matches!(self.event(event).name, Name::Isup(BLO | CGB))
-                && self.event(event).to == own.client
+                && self.event(event).to == transaction.client
         };
-        own.responses.is_empty()
-            && own
+        transaction.responses.is_empty()
+            && transaction
                 .cancel
-                .is_some_and(|release| (own.first..release).any(blocks))
+                .is_some_and(|release| (transaction.first..release).any(blocks))
     }
 
     fn outcome_of(&self, attempt: &Transaction) -> Outcome {
@@ -208,7 +211,8 @@ impl Trace {
                     .iter()
                     .any(|&(repeated, _)| repeated == attempt.first));
         let refuses_short_message = |(.., sip): (EventId, &Event, &Sip)| {
-            sip.short_message().is_some_and(|own| own.cause().is_some())
+            sip.short_message()
+                .is_some_and(|short_message| short_message.cause().is_some())
         };
         match (attempt.fate, attempt.cancel) {
             (_, None) if is_unheard && attempt.name != Name::INVITE => Outcome::TimedOut,
@@ -284,22 +288,22 @@ impl Trace {
         &'a self,
         refused: &'a Transaction,
     ) -> impl Iterator<Item = &'a Transaction> {
-        let next = |own: &&Transaction| {
-            let behind = own
-                .refused_for
-                .filter(|_| !self.was_given_up_on(own) && !self.turns_decline_into_fault(own))?;
+        let next = |transaction: &&Transaction| {
+            let behind = transaction.refused_for.filter(|_| {
+                !self.was_given_up_on(transaction) && !self.turns_decline_into_fault(transaction)
+            })?;
             Some(&self.transactions[behind])
         };
         std::iter::successors(Some(refused), next).take(self.transactions.len())
     }
 
     /// The callee was busy or declined, and this server told its client of a server's failure.
-    pub fn turns_decline_into_fault(&self, own: &Transaction) -> bool {
-        let received = own
+    pub fn turns_decline_into_fault(&self, transaction: &Transaction) -> bool {
+        let received = transaction
             .refused_for
             .and_then(|failed| self.transactions[failed].fate.response());
         received
-            .zip(own.fate.response())
+            .zip(transaction.fate.response())
             .is_some_and(|(received, sent)| {
                 matches!(self.event(sent).name.status(), Some(500..600))
                     && matches!(
@@ -310,7 +314,7 @@ impl Trace {
     }
 
     /// A registrar or proxy said 480 for itself, with nobody alerted (RFC 3261 clause 16.5).
-    fn is_unavailable_by_machine(&self, own: &Transaction, refusal: EventId) -> bool {
+    fn is_unavailable_by_machine(&self, transaction: &Transaction, refusal: EventId) -> bool {
         if self.event(refusal).name.status() != Some(TEMPORARILY_UNAVAILABLE) {
             return false;
         }
@@ -323,13 +327,13 @@ impl Trace {
             })
         };
         // What a proxy passes on from a hop that is not tapped names other software than its own 100 does.
-        let is_its_own = own
+        let is_its_own = transaction
             .responses
             .iter()
             .all(|&other| !self.event(other).name.is_trying() || server(other) == server(refusal));
         let has_challenged = || {
-            self.earlier(own.id).any(|earlier| {
-                earlier.server == own.server
+            self.earlier(transaction.id).any(|earlier| {
+                earlier.server == transaction.server
                     && earlier
                         .fate
                         .response()
@@ -342,14 +346,14 @@ impl Trace {
             .servers
             .contains(&self.message(refusal).src)
             || self
-                .children(own)
+                .children(transaction)
                 .any(|query| !query.name.protocol().carries_calls())
             || has_challenged();
-        own.name != Name::INVITE
+        transaction.name != Name::INVITE
             || is_server
                 && is_its_own
-                && !self.has_progress(own)
-                && self.continuations(own).next().is_none()
+                && !self.has_progress(transaction)
+                && self.continuations(transaction).next().is_none()
                 && self
                     .sip(refusal)
                     .is_some_and(|sip| !sip.has_header("Reason"))
@@ -378,10 +382,9 @@ impl Trace {
     pub fn is_abnormal_release(&self, event: EventId) -> bool {
         self.event(event).name.clears_circuit()
             && self.outcome_of_failure(event) != Outcome::Declined
-            && !self
-                .transactions
-                .iter()
-                .any(|own| own.cancel == Some(event) && self.met_blocking(own))
+            && !self.transactions.iter().any(|transaction| {
+                transaction.cancel == Some(event) && self.met_blocking(transaction)
+            })
     }
 
     /// The response is no verdict on its request: it asks for another attempt.
@@ -404,10 +407,10 @@ impl Trace {
         {
             let same_request = self
                 .failures_behind(attempt)
-                .filter(|own| own.name == attempt.name);
+                .filter(|transaction| transaction.name == attempt.name);
             let refusals = same_request
-                .filter(|own| !self.was_given_up_on(own))
-                .filter_map(|own| own.fate.response());
+                .filter(|transaction| !self.was_given_up_on(transaction))
+                .filter_map(|transaction| transaction.fate.response());
             return attempt.cancel.into_iter().chain(refusals).min();
         }
         // The last dialog or circuit to go decides: a transfer releases one leg of a call that goes on.

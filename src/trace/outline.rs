@@ -282,11 +282,11 @@ impl Outline {
 
     /// Whether two parties are one, or two sides of one machine or of one node in the nodes file.
     pub fn are_colocated(&self, one: PartyId, other: PartyId) -> bool {
-        let (own, theirs) = (self.party(one), self.party(other));
-        match (&own.nodes[..], &theirs.nodes[..]) {
+        let (party, theirs) = (self.party(one), self.party(other));
+        match (&party.nodes[..], &theirs.nodes[..]) {
             _ if one == other => true,
-            ([own], [theirs]) => own == theirs,
-            _ => own.host.is_some() && own.host == theirs.host,
+            ([node], [theirs]) => node == theirs,
+            _ => party.host.is_some() && party.host == theirs.host,
         }
     }
 

@@ -17,9 +17,9 @@ impl Trace {
             .map(|party| Some(party.part).filter(|part| part.passes_on()))
             .collect();
         let mut subscribers = Vec::new();
-        for own in &self.transactions {
-            let (client, server) = self.parts_in(own);
-            for (party, part) in [(own.client, client), (own.server, server)] {
+        for transaction in &self.transactions {
+            let (client, server) = self.parts_in(transaction);
+            for (party, part) in [(transaction.client, client), (transaction.server, server)] {
                 let known = &mut parts[party.index()];
                 if known.is_none_or(|known| {
                     known == Part::Server || !known.passes_on() && part.passes_on()
@@ -28,7 +28,7 @@ impl Trace {
                 }
             }
             if client == Part::PCscf
-                && let Some(diameter) = own
+                && let Some(diameter) = transaction
                     .request
                     .and_then(|request| self.message(request).diameter())
             {
@@ -61,8 +61,8 @@ impl Trace {
     }
 
     /// Only an agent fails to deliver or to route, detects a loop, or redirects (RFC 6733 clause 7.1.3).
-    fn is_refused_by_relay(&self, own: &Transaction) -> bool {
-        let result = own
+    fn is_refused_by_relay(&self, transaction: &Transaction) -> bool {
+        let result = transaction
             .fate
             .response()
             .and_then(|answer| self.event(answer).failure_code);
@@ -70,10 +70,10 @@ impl Trace {
     }
 
     /// What a transaction shows its client and its server to be.
-    fn parts_in(&self, own: &Transaction) -> (Part, Part) {
-        if let Some(diameter) = self.message(own.first).diameter() {
+    fn parts_in(&self, transaction: &Transaction) -> (Part, Part) {
+        if let Some(diameter) = self.message(transaction.first).diameter() {
             return match (diameter.application(), diameter.command()) {
-                _ if self.is_refused_by_relay(own) => (Part::Server, Part::Relay),
+                _ if self.is_refused_by_relay(transaction) => (Part::Server, Part::Relay),
                 (CX, USER_AUTHORIZATION | LOCATION_INFO) => (Part::ICscf, Part::Hss),
                 (CX, SERVER_ASSIGNMENT | MULTIMEDIA_AUTH) => (Part::SCscf, Part::Hss),
                 (RX, AA) => (Part::PCscf, Part::Pcrf),
@@ -82,7 +82,7 @@ impl Trace {
                 _ => (Part::Server, Part::Server),
             };
         }
-        match own.name {
+        match transaction.name {
             Name::S1ap { .. } => return (Part::Mme, Part::Enb),
             Name::HttpRequest(operation) => {
                 return operation
@@ -91,28 +91,29 @@ impl Trace {
             }
             _ => {}
         }
-        let sets_up_call = self.is_opening(own) && matches!(own.name, Name::INVITE | Name::Isup(_));
+        let sets_up_call = self.is_opening(transaction)
+            && matches!(transaction.name, Name::INVITE | Name::Isup(_));
         let client = match () {
-            () if self.sip(own.first).is_some_and(|sip| !sip.originates())
-                && !self.event(own.first).acks_failure =>
+            () if self
+                .sip(transaction.first)
+                .is_some_and(|sip| !sip.originates())
+                && !self.event(transaction.first).acks_failure =>
             {
                 Part::Proxy
             }
-            () if !self.is_opening(own) => Part::Server,
-            () if self.continues_parent(own) => Part::BackToBack,
-            () if own.parent.is_some() => Part::Server,
+            () if !self.is_opening(transaction) => Part::Server,
+            () if self.continues_parent(transaction) => Part::BackToBack,
+            () if transaction.parent.is_some() => Part::Server,
             () if sets_up_call => Part::Caller,
             () => Part::Client,
         };
 
-        let server = match own
-            .fate
-            .response()
-            .filter(|_| sets_up_call && own.fate.is_accepted() && own.children.is_empty())
-        {
+        let server = match transaction.fate.response().filter(|_| {
+            sets_up_call && transaction.fate.is_accepted() && transaction.children.is_empty()
+        }) {
             // Only a proxy adds to the route set.
             Some(response)
-                if own.request.is_some_and(|request| {
+                if transaction.request.is_some_and(|request| {
                     self.record_routes(response) > self.record_routes(request)
                 }) =>
             {

@@ -10,13 +10,13 @@ impl Trace {
         let requests = self
             .transactions
             .iter()
-            .filter(|own| !own.name.protocol().carries_calls())
-            .filter_map(|own| own.request);
+            .filter(|transaction| !transaction.name.protocol().carries_calls())
+            .filter_map(|transaction| transaction.request);
         requests.filter_map(|request| {
             let message = self.message(request);
             let loss = message
                 .diameter()
-                .and_then(|own| own.bearer_loss())
+                .and_then(|diameter| diameter.bearer_loss())
                 .or_else(|| message.http()?.bearer_loss(message.name))?;
             self.passed_on(request).is_none().then_some((request, loss))
         })
@@ -33,29 +33,32 @@ impl Trace {
 
     /// The credit-control requests that a SIP node of the call makes for it, as against those of the packet core.
     pub fn credit_requests(&self) -> impl Iterator<Item = (&Transaction, Credit)> {
-        let requests = self.transactions.iter().filter(|own| !own.is_proxied);
-        requests.filter_map(|own| {
-            let credit = self.message(own.request?).diameter()?.credit()?;
+        let requests = self
+            .transactions
+            .iter()
+            .filter(|transaction| !transaction.is_proxied);
+        requests.filter_map(|transaction| {
+            let credit = self.message(transaction.request?).diameter()?.credit()?;
             let is_sip_node = || {
                 self.sip_events()
-                    .any(|(_, event, _)| self.is_same_node(event.from, own.client))
+                    .any(|(_, event, _)| self.is_same_node(event.from, transaction.client))
             };
-            (credit.is_of_ims || is_sip_node()).then_some((own, credit))
+            (credit.is_of_ims || is_sip_node()).then_some((transaction, credit))
         })
     }
 
     /// The answer that gave the sender of a message its last units.
     pub(super) fn final_units_before(&self, event: EventId) -> Option<EventId> {
-        let own = self
-            .credit_requests()
-            .filter(|(own, _)| self.is_same_node(own.client, self.event(event).from));
-        let mut answers = own.filter_map(|(own, _)| own.fate.response());
+        let of_session = self.credit_requests().filter(|(transaction, _)| {
+            self.is_same_node(transaction.client, self.event(event).from)
+        });
+        let mut answers = of_session.filter_map(|(transaction, _)| transaction.fate.response());
         answers.find(|&answer| {
             answer < event
                 && self
                     .message(answer)
                     .diameter()
-                    .and_then(|own| own.grant())
+                    .and_then(|diameter| diameter.grant())
                     .is_some_and(|grant| grant.is_final)
         })
     }

@@ -9,7 +9,10 @@ impl Trace {
         let spare = self.spare_events();
         for (id, is_spare) in spare.into_iter().enumerate() {
             let event = self.event(id);
-            let is_retried = |own: &Transaction| self.lineage(own).any(|own| own.retry.is_some());
+            let is_retried = |transaction: &Transaction| {
+                self.lineage(transaction)
+                    .any(|transaction| transaction.retry.is_some())
+            };
             let follows_stray = event
                 .passes_on
                 .seen()
@@ -43,7 +46,7 @@ impl Trace {
     fn is_overtaken(&self, event: EventId) -> bool {
         let ending = || {
             self.transaction_of(event)
-                .filter(|own| own.parent.is_some())?
+                .filter(|transaction| transaction.parent.is_some())?
                 .fate
                 .response()
         };
@@ -59,19 +62,27 @@ impl Trace {
         // By dialog: the event from which it is the call's.
         let mut won_from = vec![EventId::MAX; self.dialogs.len()];
         let mut lost = vec![false; self.transactions.len()];
-        for own in self.transactions.iter().filter(|own| self.is_opening(own)) {
-            lost[own.id] = own.parent.is_some_and(|parent| lost[parent])
-                || self.lost_fork(own)
-                || self.lost_seizure(own);
-            let accepted = own.fate.response().filter(|_| own.fate.is_accepted());
+        for transaction in self
+            .transactions
+            .iter()
+            .filter(|transaction| self.is_opening(transaction))
+        {
+            lost[transaction.id] = transaction.parent.is_some_and(|parent| lost[parent])
+                || self.lost_fork(transaction)
+                || self.lost_seizure(transaction);
+            let accepted = transaction
+                .fate
+                .response()
+                .filter(|_| transaction.fate.is_accepted());
             let winner = accepted.and_then(|response| self.dialog_at_source(response));
-            for (place, &response) in own.responses.iter().enumerate() {
+            for (place, &response) in transaction.responses.iter().enumerate() {
                 let dialog = self
                     .dialog_of(response)
-                    .filter(|_| own.name == Name::INVITE);
+                    .filter(|_| transaction.name == Name::INVITE);
                 let is_rival = dialog.is_some() && winner.is_some() && dialog != winner;
-                let has_lost = lost[own.id] || is_rival && Some(response) != accepted;
-                spare[response] = has_lost || self.says_again(response, &own.responses[..place]);
+                let has_lost = lost[transaction.id] || is_rival && Some(response) != accepted;
+                spare[response] =
+                    has_lost || self.says_again(response, &transaction.responses[..place]);
                 if let Some(dialog) = dialog {
                     lost_dialogs[dialog] |= has_lost;
                     if !has_lost {
@@ -80,8 +91,8 @@ impl Trace {
                     }
                 }
             }
-            for event in own.request.into_iter().chain(own.cancel) {
-                spare[event] = lost[own.id];
+            for event in transaction.request.into_iter().chain(transaction.cancel) {
+                spare[event] = lost[transaction.id];
             }
         }
         for (id, event) in self.events().iter().enumerate() {
@@ -107,9 +118,12 @@ impl Trace {
     }
 
     fn is_repeat(&self, response: EventId) -> bool {
-        self.transaction_of(response).is_some_and(|own| {
-            let place = own.responses.iter().position(|&other| other == response);
-            place.is_some_and(|place| self.says_again(response, &own.responses[..place]))
+        self.transaction_of(response).is_some_and(|transaction| {
+            let place = transaction
+                .responses
+                .iter()
+                .position(|&other| other == response);
+            place.is_some_and(|place| self.says_again(response, &transaction.responses[..place]))
         })
     }
 
@@ -131,7 +145,10 @@ impl Trace {
     }
 
     /// The other branches of the fork that this transaction is one of.
-    pub fn rivals<'a>(&'a self, own: &'a Transaction) -> impl Iterator<Item = &'a Transaction> {
+    pub fn rivals<'a>(
+        &'a self,
+        transaction: &'a Transaction,
+    ) -> impl Iterator<Item = &'a Transaction> {
         let fork = move |branch: &Transaction| {
             let first = self.event(branch.first);
             // A user agent that forks sends one request to several places.
@@ -141,39 +158,39 @@ impl Trace {
                 .then(|| (first.leg, self.sip(branch.first).map(|sip| sip.cseq)));
             (branch.parent, request)
         };
-        let is_only_child = own
+        let is_only_child = transaction
             .parent
             .is_some_and(|parent| self.transactions[parent].children.len() == 1);
         let near = if is_only_child {
             &[]
         } else {
-            &self.transactions[own.id.saturating_sub(LOOKBACK)..]
+            &self.transactions[transaction.id.saturating_sub(LOOKBACK)..]
         };
         near.iter().take(2 * LOOKBACK).filter(move |other| {
-            other.client == own.client
-                && other.id != own.id
-                && other.name == own.name
-                && fork(other) == fork(own)
+            other.client == transaction.client
+                && other.id != transaction.id
+                && other.name == transaction.name
+                && fork(other) == fork(transaction)
                 && self.is_opening(other)
                 && !self.is_started_leg(other.first)
         })
     }
 
     /// A redirect or a refusal that was awaited before the next attempt is no fork.
-    fn lost_fork(&self, own: &Transaction) -> bool {
+    fn lost_fork(&self, transaction: &Transaction) -> bool {
         let accepted_at =
             |branch: &Transaction| branch.fate.response().filter(|_| branch.fate.is_accepted());
-        let winner = (own.name == Name::SipRequest(Method::Invite)
-            && !self.is_started_leg(own.first))
+        let winner = (transaction.name == Name::SipRequest(Method::Invite)
+            && !self.is_started_leg(transaction.first))
         .then(|| {
-            self.rivals(own)
+            self.rivals(transaction)
                 .filter_map(|rival| Some((accepted_at(rival)?, rival.first)))
                 .min()
         })
         .flatten();
-        winner.is_some_and(|(won_at, began)| match own.fate {
+        winner.is_some_and(|(won_at, began)| match transaction.fate {
             Fate::Accepted(response) => won_at < response,
-            Fate::Refused(response) => own.cancel.is_some() || began < response,
+            Fate::Refused(response) => transaction.cancel.is_some() || began < response,
             Fate::Implied(_) | Fate::Open => true,
         })
     }

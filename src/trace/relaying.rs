@@ -12,7 +12,7 @@ impl Trace {
         for id in 0..self.transactions.len() {
             self.transactions[id].refused_for = self
                 .reason_for_refusing(&self.transactions[id])
-                .map(|own| own.id);
+                .map(|transaction| transaction.id);
         }
     }
 
@@ -29,7 +29,8 @@ impl Trace {
         };
         // Once one branch has accepted, no other explains a refusal (RFC 3261 clause 16.7).
         let is_accepted = before().any(|child| {
-            child.name == refused.name && matches!(child.fate, Fate::Accepted(own) if own < refusal)
+            child.name == refused.name
+                && matches!(child.fate, Fate::Accepted(acceptance) if acceptance < refusal)
         });
         let before = || before().filter(|child| !is_accepted || child.name != refused.name);
         let has_failed = |child: &&Transaction| {
@@ -58,7 +59,10 @@ impl Trace {
             is_awaited
                 && !matches!(child.fate, Fate::Implied(_))
                 && (says_timeout
-                    || child.responses.iter().all(|&own| own > refusal)
+                    || child
+                        .responses
+                        .iter()
+                        .all(|&child_response| child_response > refusal)
                         && child.cancel.is_none()
                         && has_waited())
         };
@@ -68,57 +72,62 @@ impl Trace {
     }
 
     /// Its client tired of waiting, and refused the request that it was serving or released the circuit.
-    pub fn was_given_up_on(&self, own: &Transaction) -> bool {
-        let parent = own.parent.map(|parent| &self.transactions[parent]);
+    pub fn was_given_up_on(&self, transaction: &Transaction) -> bool {
+        let parent = transaction.parent.map(|parent| &self.transactions[parent]);
         let refusal = parent
-            .filter(|parent| parent.refused_for == Some(own.id))
+            .filter(|parent| parent.refused_for == Some(transaction.id))
             .and_then(|parent| parent.fate.response());
         let is_late = |refusal: EventId| {
-            let is_cancelled_by_client = own
+            let is_cancelled_by_client = transaction
                 .cancel
                 .is_some_and(|cancel| self.event(cancel).passes_on.seen().is_none());
             self.event(refusal).passes_on.seen().is_none()
                 && (is_cancelled_by_client
-                    || own
+                    || transaction
                         .fate
                         .response()
                         .is_none_or(|response| refusal < response))
         };
         refusal.is_some_and(is_late)
-            || own.name == Name::Isup(IAM)
-                && own
+            || transaction.name == Name::Isup(IAM)
+                && transaction
                     .cancel
                     .is_some_and(|release| is_timeout(self.message(release)))
     }
 
     /// A proxy timed out on a request of a dialog, and the capture shows it going to nobody.
-    pub fn timed_out_unforwarded(&self, own: &Transaction) -> bool {
-        matches!(own.fate, Fate::Refused(refusal) if is_timeout(self.message(refusal)) && self.event(refusal).passes_on.seen().is_none())
-            && own.request.is_some()
-            && own.children.is_empty()
-            && self.next_hop(own).is_some()
+    pub fn timed_out_unforwarded(&self, transaction: &Transaction) -> bool {
+        matches!(transaction.fate, Fate::Refused(refusal) if is_timeout(self.message(refusal)) && self.event(refusal).passes_on.seen().is_none())
+            && transaction.request.is_some()
+            && transaction.children.is_empty()
+            && self.next_hop(transaction).is_some()
     }
 
     /// The transactions that carry this one on: its next hops, its next legs, or its other side at a gateway.
     pub fn continuations<'a>(
         &'a self,
-        own: &'a Transaction,
+        transaction: &'a Transaction,
     ) -> impl DoubleEndedIterator<Item = &'a Transaction> + Clone {
-        let sets_up_call = |own: &Transaction| {
-            matches!(own.name, Name::INVITE | Name::Isup(IAM)) && self.is_opening(own)
+        let sets_up_call = |transaction: &Transaction| {
+            matches!(transaction.name, Name::INVITE | Name::Isup(IAM))
+                && self.is_opening(transaction)
         };
-        self.children(own).filter(move |child| {
+        self.children(transaction).filter(move |child| {
             child.name.protocol() == Protocol::Sip && self.continues_parent(child)
-                || sets_up_call(own) && sets_up_call(child) && !self.is_started_leg(child.first)
+                || sets_up_call(transaction)
+                    && sets_up_call(child)
+                    && !self.is_started_leg(child.first)
         })
     }
 
     /// The final response that the server of a transaction received for it, and did not act on.
-    pub fn kept_response(&self, own: &Transaction) -> Option<EventId> {
-        if own.children.is_empty() || matches!(own.fate, Fate::Accepted(_) | Fate::Implied(_)) {
+    pub fn kept_response(&self, transaction: &Transaction) -> Option<EventId> {
+        if transaction.children.is_empty()
+            || matches!(transaction.fate, Fate::Accepted(_) | Fate::Implied(_))
+        {
             return None;
         }
-        let mut branches = self.continuations(own);
+        let mut branches = self.continuations(transaction);
         let accepted = branches.clone().find(|branch| branch.fate.is_accepted());
         if accepted.is_none()
             && branches
@@ -130,31 +139,32 @@ impl Trace {
         let kept = accepted.or_else(|| branches.next_back())?.fate.response()?;
         // After a failure, a node may play an announcement.
         let is_announced = accepted.is_none()
-            && own
+            && transaction
                 .responses
                 .iter()
-                .any(|&sent| sent > kept && Some(sent) != own.fate.response());
-        let ending = own
+                .any(|&sent| sent > kept && Some(sent) != transaction.fate.response());
+        let ending = transaction
             .cancel
             .filter(|&cancel| cancel > kept)
-            .or(own.fate.response());
+            .or(transaction.fate.response());
         let has_waited = ending.is_none_or(|ending| {
             self.timeline.between(kept, ending) > T2
-                && (own.cancel == Some(ending) || is_timeout(self.message(ending)))
+                && (transaction.cancel == Some(ending) || is_timeout(self.message(ending)))
         });
         (self.passed_on(kept).is_none() && !is_announced && has_waited).then_some(kept)
     }
 
     /// Where a proxy passes on the requests of this one's dialog.
-    pub fn next_hop(&self, own: &Transaction) -> Option<PartyId> {
-        let leg = self.event(own.first).leg;
-        if self.dialog_of(own.first).is_none() || self.outline.party(own.server).part != Part::Proxy
+    pub fn next_hop(&self, transaction: &Transaction) -> Option<PartyId> {
+        let leg = self.event(transaction.first).leg;
+        if self.dialog_of(transaction.first).is_none()
+            || self.outline.party(transaction.server).part != Part::Proxy
         {
             return None;
         }
         let mut relayed = self.transactions.iter().take(LOOKBACK).filter(|invite| {
             invite.is_proxied
-                && invite.client == own.server
+                && invite.client == transaction.server
                 && invite.name == Name::INVITE
                 && self.event(invite.first).leg == leg
         });
@@ -162,13 +172,13 @@ impl Trace {
             invite
                 .responses
                 .iter()
-                .any(|&response| self.dialog_of(response) == self.dialog_of(own.first))
+                .any(|&response| self.dialog_of(response) == self.dialog_of(transaction.first))
         };
         let invite = relayed
             .clone()
             .find(is_of_dialog)
             .or_else(|| relayed.find(|invite| !matches!(invite.fate, Fate::Refused(_))))?;
-        Some(if invite.server == own.client {
+        Some(if invite.server == transaction.client {
             self.transactions[invite.parent?].client
         } else {
             invite.server
@@ -176,10 +186,12 @@ impl Trace {
     }
 
     /// The event after which its client had no more use for a set-up: the caller gave up, or was given another answer.
-    pub fn unwanted_since(&self, own: &Transaction) -> Option<EventId> {
-        let parent = &self.transactions[own.parent?];
-        if !matches!(own.name, Name::INVITE | Name::Isup(IAM))
-            || self.continuations(parent).all(|other| other.id != own.id)
+    pub fn unwanted_since(&self, transaction: &Transaction) -> Option<EventId> {
+        let parent = &self.transactions[transaction.parent?];
+        if !matches!(transaction.name, Name::INVITE | Name::Isup(IAM))
+            || self
+                .continuations(parent)
+                .all(|other| other.id != transaction.id)
         {
             return None;
         }
@@ -190,31 +202,33 @@ impl Trace {
         let answer = parent
             .fate
             .response()
-            .filter(|_| !parent.fate.is_accepted() || self.has_lost_fork(own));
+            .filter(|_| !parent.fate.is_accepted() || self.has_lost_fork(transaction));
         cancel
             .or(answer)
-            .filter(|&since| own.is_pending_at(since) && self.is_opening(own))
+            .filter(|&since| transaction.is_pending_at(since) && self.is_opening(transaction))
     }
 
     /// Another branch, here or nearer the caller, reached somebody.
-    pub fn has_lost_fork(&self, own: &Transaction) -> bool {
+    pub fn has_lost_fork(&self, transaction: &Transaction) -> bool {
         let has_reached = |rival: &Transaction| match rival.fate {
             Fate::Accepted(_) => true,
             Fate::Refused(refusal) => matches!(
                 self.outcome_of_failure(refusal),
                 Outcome::Declined | Outcome::Cancelled
             ),
-            Fate::Implied(_) | Fate::Open => own.responses.is_empty() && self.has_progress(rival),
+            Fate::Implied(_) | Fate::Open => {
+                transaction.responses.is_empty() && self.has_progress(rival)
+            }
         };
-        let mut branches = self.lineage(own).take_while(|branch| {
-            branch.name == own.name
-                && own.name.protocol() == Protocol::Sip
+        let mut branches = self.lineage(transaction).take_while(|branch| {
+            branch.name == transaction.name
+                && transaction.name.protocol() == Protocol::Sip
                 && self.is_opening(branch)
         });
         // Where the capture lacks the way that a branch came by, any other copy of its request may be a rival.
         let is_copy = |branch: &Transaction, other: &Transaction| {
             self.event(branch.first).passes_on == Link::Lost
-                && (other.name, other.request) == (own.name, None)
+                && (other.name, other.request) == (transaction.name, None)
                 && self.share_sequence(other.first, branch.first)
                 && other.children.is_empty()
         };

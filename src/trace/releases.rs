@@ -69,8 +69,8 @@ impl Trace {
 
     /// A REL may be what refuses an IAM.
     fn is_refusal(&self, event: EventId) -> bool {
-        self.transaction_of(event).is_some_and(|own| {
-            self.earlier(own.id)
+        self.transaction_of(event).is_some_and(|transaction| {
+            self.earlier(transaction.id)
                 .any(|other| other.fate == Fate::Refused(event))
         })
     }
@@ -130,7 +130,10 @@ impl Trace {
     }
 
     fn timed_out_response(&self, release: EventId) -> Option<EventId> {
-        let unacknowledged = self.unacknowledged.iter().map(|own| own.response);
+        let unacknowledged = self
+            .unacknowledged
+            .iter()
+            .map(|unacknowledged| unacknowledged.response);
         let mut waiting =
             unacknowledged.chain(self.ignored_replies.iter().map(|&(repeated, _)| repeated));
         waiting.find(|&response| {
@@ -148,7 +151,7 @@ impl Trace {
     }
 
     fn failure_before(&self, release: EventId) -> Option<TransactionId> {
-        let (sender, own) = (self.event(release).from, self.transaction_of(release)?);
+        let (sender, transaction) = (self.event(release).from, self.transaction_of(release)?);
         let has_failed = |other: &&Transaction| match other.fate {
             Fate::Refused(refusal) if refusal < release => {
                 let ends_dialog = matches!(self.event(refusal).name.status(), Some(NO_SUCH_DIALOG))
@@ -180,7 +183,7 @@ impl Trace {
             }
             _ => false,
         };
-        let mut own_requests = self.earlier(own.id).filter(|other| {
+        let mut own_requests = self.earlier(transaction.id).filter(|other| {
             self.is_same_node(other.client, sender)
                 && other.retry.is_none()
                 && !other.name.is_teardown()
@@ -231,27 +234,26 @@ impl Trace {
         event.name.releases_call()
             && is_in_middle
             && soon.any(ends_other_side)
-            && self
-                .transactions
-                .iter()
-                .all(|own| own.name != Name::SipRequest(Method::Refer) && own.request.is_some())
+            && self.transactions.iter().all(|transaction| {
+                transaction.name != Name::SipRequest(Method::Refer) && transaction.request.is_some()
+            })
     }
 
     /// The Reason of a BYE or CANCEL, if no person chose it. A timer that ends the ringing only finds nobody in.
     pub fn fault_in_reason(&self, release: EventId) -> Option<&str> {
         let fault = self.sip(release)?.fault_in_reason()?;
         let has_rung = || {
-            self.transactions
-                .iter()
-                .any(|own| own.cancel == Some(release) && self.has_progress(own))
+            self.transactions.iter().any(|transaction| {
+                transaction.cancel == Some(release) && self.has_progress(transaction)
+            })
         };
         (!fault.is_timeout || !has_rung()).then_some(fault.text)
     }
 
     /// The release that this one goes back to.
     pub fn first_release<'a>(&'a self, release: &'a Release) -> &'a Release {
-        let earlier = |own: &&Release| match own.prompt {
-            Some(Prompt::Release(earlier)) if earlier < own.event => self.release(earlier),
+        let earlier = |release: &&Release| match release.prompt {
+            Some(Prompt::Release(earlier)) if earlier < release.event => self.release(earlier),
             _ => None,
         };
         std::iter::successors(Some(release), earlier)

@@ -10,8 +10,8 @@ impl Trace {
     /// `repeats` has the time of each retransmission, with its event.
     pub(super) fn find_ignored_replies(&mut self, mut repeats: Vec<(EventId, Timestamp)>) {
         repeats.sort_unstable();
-        let ignored = |own: &[(EventId, Timestamp)]| {
-            let (event, reply) = (own[0].0, self.reply_to(own[0].0)?);
+        let ignored = |replies: &[(EventId, Timestamp)]| {
+            let (event, reply) = (replies[0].0, self.reply_to(replies[0].0)?);
             // A proxy passes on each repeat of a 2xx or a reliable response, and an ACK is repeated for each.
             let is_relayed = self.event(event).name.is_answer()
                 && !self.event(event).refuses()
@@ -21,7 +21,7 @@ impl Trace {
                     .seen()
                     .is_some_and(|received| self.is_proxied(received));
             // One repeat may only have crossed the reply.
-            let later = own
+            let later = replies
                 .iter()
                 .filter(|(_, time)| *time > self.timeline.time(reply));
             (later.count() > 1 && !is_relayed).then_some((event, reply))
@@ -34,14 +34,14 @@ impl Trace {
 
     /// The message that should stop the repeats of this one.
     fn reply_to(&self, event: EventId) -> Option<EventId> {
-        let (name, own) = (self.event(event).name, self.transaction_of(event)?);
+        let (name, transaction) = (self.event(event).name, self.transaction_of(event)?);
         match name {
-            Name::INVITE => own.responses.first().copied(),
+            Name::INVITE => transaction.responses.first().copied(),
             _ if name.answers_invite() => self.acknowledged(event),
             _ if name.expects_answer()
                 && matches!(name.protocol(), Protocol::Sip | Protocol::Gtp) =>
             {
-                own.fate.response()
+                transaction.fate.response()
             }
             _ => None,
         }
@@ -54,16 +54,17 @@ impl Trace {
     }
 
     /// Its first response came when its client had stopped asking, or its server had forgotten what it was about.
-    pub fn was_answered_too_late(&self, own: &Transaction) -> bool {
-        own.request
-            .zip(own.responses.first())
+    pub fn was_answered_too_late(&self, transaction: &Transaction) -> bool {
+        transaction
+            .request
+            .zip(transaction.responses.first())
             .is_some_and(|(request, &first)| {
                 let limit = if self.event(first).name.status() == Some(NO_SUCH_DIALOG) {
                     T2
                 } else {
                     SIP_TIMEOUT
                 };
-                own.name.protocol() == Protocol::Sip
+                transaction.name.protocol() == Protocol::Sip
                     && self.timeline.is_insistent(request)
                     && self.timeline.between(request, first) > limit
             })

@@ -8,58 +8,64 @@ use crate::timers::SIP_TIMEOUT;
 
 impl Trace {
     /// The transaction that the client of this one was serving, where no Via or identifier says so.
-    pub(super) fn served_by(&self, own: &Transaction) -> Option<TransactionId> {
-        if own.name.protocol() == Protocol::Sip && !self.is_opening(own) {
-            return self.received_on_other_leg(own);
+    pub(super) fn served_by(&self, transaction: &Transaction) -> Option<TransactionId> {
+        if transaction.name.protocol() == Protocol::Sip && !self.is_opening(transaction) {
+            return self.received_on_other_leg(transaction);
         }
         // No node waits for a log event, or for the rest of a call on a circuit.
-        if own.name.protocol() == Protocol::Isup && own.name != Name::Isup(IAM)
-            || own.name.service() == Some(Service::LogEvent)
+        if transaction.name.protocol() == Protocol::Isup && transaction.name != Name::Isup(IAM)
+            || transaction.name.service() == Some(Service::LogEvent)
         {
             return None;
         }
         let pending = || {
-            self.earlier(own.id).filter(|other| {
-                let is_set_up = !own.name.protocol().carries_calls()
+            self.earlier(transaction.id).filter(|other| {
+                let is_set_up = !transaction.name.protocol().carries_calls()
                     || other.name.protocol().carries_calls() && self.is_opening(other);
-                other.name != Name::ACK && other.is_pending_at(own.first) && is_set_up
+                other.name != Name::ACK && other.is_pending_at(transaction.first) && is_set_up
             })
         };
         let at_client = pending()
-            .filter(|other| self.is_served_at_client_of(other, own))
+            .filter(|other| self.is_served_at_client_of(other, transaction))
             .max_by_key(|other| {
                 (
-                    other.server == own.client,
-                    self.latest_at(other.server, own.first),
+                    other.server == transaction.client,
+                    self.latest_at(other.server, transaction.first),
                     self.is_opening(other),
                     other.id,
                 )
             });
         let prompted = || {
-            let node = self.node_behind_lone_client(own)?;
+            let node = self.node_behind_lone_client(transaction)?;
             pending().find(|other| other.server == node && self.is_opening(other))
         };
         at_client.or_else(prompted).map(|other| other.id)
     }
 
     /// Whether the server of one transaction is the node that is the client of another.
-    fn is_served_at_client_of(&self, served: &Transaction, own: &Transaction) -> bool {
+    fn is_served_at_client_of(&self, served: &Transaction, transaction: &Transaction) -> bool {
         // Two nodes that speak one protocol may share a host.
         let may_be_neighbours = || {
-            served.name.protocol() == own.name.protocol()
-                && (served.client == own.client
+            served.name.protocol() == transaction.name.protocol()
+                && (served.client == transaction.client
                     || self.outline.are_colocated(served.client, served.server))
         };
-        served.server == own.client
-            || self.outline.are_colocated(served.server, own.client) && !may_be_neighbours()
+        served.server == transaction.client
+            || self
+                .outline
+                .are_colocated(served.server, transaction.client)
+                && !may_be_neighbours()
     }
 
     /// A node may have another address for Diameter or HTTP, and is then the one that had the latest SIP message.
-    fn node_behind_lone_client(&self, own: &Transaction) -> Option<PartyId> {
-        let (protocol, earlier) = (own.name.protocol(), &self.events()[..own.request?]);
+    fn node_behind_lone_client(&self, transaction: &Transaction) -> Option<PartyId> {
+        let (protocol, earlier) = (
+            transaction.name.protocol(),
+            &self.events()[..transaction.request?],
+        );
         let has_only_answers = || {
             earlier.iter().rev().take(LOOKBACK).all(|event| {
-                !self.outline.are_colocated(event.to, own.client)
+                !self.outline.are_colocated(event.to, transaction.client)
                     || event.name.is_answer() && event.name.protocol() == protocol
             })
         };
@@ -79,22 +85,24 @@ impl Trace {
     }
 
     /// A B2BUA passes a request within a dialog on as a request of its own.
-    fn received_on_other_leg(&self, own: &Transaction) -> Option<TransactionId> {
-        let event = self.event(own.first);
+    fn received_on_other_leg(&self, transaction: &Transaction) -> Option<TransactionId> {
+        let event = self.event(transaction.first);
         if event.acks_failure
-            || own.name == Name::SipRequest(Method::Cancel)
-            || self.sip(own.first).is_some_and(|sip| !sip.originates())
+            || transaction.name == Name::SipRequest(Method::Cancel)
+            || self
+                .sip(transaction.first)
+                .is_some_and(|sip| !sip.originates())
         {
             return None;
         }
-        let received = self.earlier(own.id).find(|other| {
-            other.name == own.name
-                && other.server == own.client
-                && other.client != own.server
+        let received = self.earlier(transaction.id).find(|other| {
+            other.name == transaction.name
+                && other.server == transaction.client
+                && other.client != transaction.server
                 && !self.is_opening(other)
                 && !self.event(other.first).acks_failure
         })?;
-        let is_fresh = self.timeline.between(received.first, own.first) <= SIP_TIMEOUT;
+        let is_fresh = self.timeline.between(received.first, transaction.first) <= SIP_TIMEOUT;
         (is_fresh && received.children.is_empty()).then_some(received.id)
     }
 }

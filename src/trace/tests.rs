@@ -104,7 +104,7 @@ fn an_offer_is_paired_with_its_answer_wherever_the_two_may_be() {
         let pairs: Vec<_> = trace(lines)
             .offers
             .iter()
-            .map(|own| (own.offer, own.answer))
+            .map(|exchange| (exchange.offer, exchange.answer))
             .collect();
         assert_eq!(pairs, [pair], "{lines}");
     }

@@ -65,12 +65,16 @@ impl Timeline {
     }
 
     pub fn addresses_of(&self, party: PartyId) -> impl Iterator<Item = &Address> {
-        let own = self.addresses.iter().filter(move |(own, _)| *own == party);
-        own.map(|(_, address)| address)
+        let of_party = self
+            .addresses
+            .iter()
+            .filter(move |(owner, _)| *owner == party);
+        of_party.map(|(_, address)| address)
     }
 
     pub fn hosts_of(&self, party: PartyId) -> impl Iterator<Item = IpAddr> {
-        self.addresses_of(party).map(|own| own.endpoint.ip())
+        self.addresses_of(party)
+            .map(|address| address.endpoint.ip())
     }
 }
 

@@ -78,22 +78,24 @@ impl Trace {
         self.transactions.reserve(matching.exchanges.len());
         for (id, exchange) in matching.exchanges.into_iter().enumerate() {
             let (request, first) = (
-                exchange.request.map(|own| event_of[own]),
+                exchange
+                    .request
+                    .map(|message_place| event_of[message_place]),
                 event_of[exchange.first()],
             );
             let (client, server) =
                 exchange.as_client_and_server((self.event(first).from, self.event(first).to));
             let (mut responses, mut strays) = (exchange.responses, exchange.strays);
-            for own in responses.iter_mut().chain(&mut strays) {
-                *own = event_of[*own];
-                let event = &mut self.outline.events[*own];
+            for response in responses.iter_mut().chain(&mut strays) {
+                *response = event_of[*response];
+                let event = &mut self.outline.events[*response];
                 if event.name.is_answer() {
                     event.answers = request.map_or(Link::Lost, Link::to);
                 }
             }
             // A REL may refuse an IAM, and is then also a request of its own, which comes later.
-            for &own in request.iter().chain(&responses).chain(&strays) {
-                self.places[own].transaction = Some(id);
+            for &member in request.iter().chain(&responses).chain(&strays) {
+                self.places[member].transaction = Some(id);
             }
             for &stray in &strays {
                 self.outline.events[stray].purpose = Purpose::Stray;
@@ -123,12 +125,12 @@ impl Trace {
     fn fate(&self, responses: &[EventId]) -> Fate {
         let fates = responses
             .iter()
-            .filter_map(|&own| match self.event(own).name {
-                Name::Isup(ANM | CON | RLC | GRA) => Some(Fate::Accepted(own)),
-                name if name.clears_circuit() => Some(Fate::Refused(own)),
+            .filter_map(|&response| match self.event(response).name {
+                Name::Isup(ANM | CON | RLC | GRA) => Some(Fate::Accepted(response)),
+                name if name.clears_circuit() => Some(Fate::Refused(response)),
                 name if !name.is_final_answer() => None,
-                _ if self.event(own).refuses() => Some(Fate::Refused(own)),
-                _ => Some(Fate::Accepted(own)),
+                _ if self.event(response).refuses() => Some(Fate::Refused(response)),
+                _ => Some(Fate::Accepted(response)),
             });
         fates
             .min_by_key(|fate| !fate.is_accepted())
@@ -143,9 +145,9 @@ impl Trace {
                 self.transactions[target].cancel.get_or_insert(cancel);
                 self.link_cancel(cancel, target);
             }
-            let own = &self.transactions[id];
-            if !own.fate.is_accepted() && own.name != Name::ACK {
-                let retry = self.later(id).find(|next| self.retries(next, own));
+            let transaction = &self.transactions[id];
+            if !transaction.fate.is_accepted() && transaction.name != Name::ACK {
+                let retry = self.later(id).find(|next| self.retries(next, transaction));
                 self.transactions[id].retry = retry.map(|next| next.id);
             }
         }
@@ -160,39 +162,44 @@ impl Trace {
     }
 
     /// RFC 3261 clauses 9.1 and 15, Q.764 clause 2.3.1.
-    fn given_up_by(&self, own: &Transaction) -> Option<TransactionId> {
-        let is_target = |other: &&Transaction| match (own.name, other.name) {
+    fn given_up_by(&self, transaction: &Transaction) -> Option<TransactionId> {
+        let is_target = |other: &&Transaction| match (transaction.name, other.name) {
             (Name::SipRequest(Method::Cancel), Name::INVITE) => {
                 let branch = |event| self.sip(event).map(|sip| (sip.ids.call, sip.ids.branch));
-                branch(own.first) == branch(other.first)
-                    && self.outline.are_colocated(own.server, other.server)
+                branch(transaction.first) == branch(other.first)
+                    && self.outline.are_colocated(transaction.server, other.server)
             }
             (Name::SipRequest(Method::Bye), Name::INVITE) => {
                 // A proxy is also the client of the callee's BYE, and of one to another branch.
-                let caller = |own: &Transaction| {
-                    (own.client, self.sip(own.first).map(|sip| sip.ids.from_tag))
+                let caller = |transaction: &Transaction| {
+                    (
+                        transaction.client,
+                        self.sip(transaction.first).map(|sip| sip.ids.from_tag),
+                    )
                 };
-                let is_of_dialog =
-                    |&response: &EventId| self.dialog_of(response) == self.dialog_of(own.first);
-                caller(own) == caller(other)
-                    && self.event(own.first).leg == self.event(other.first).leg
-                    && (own.server == other.server || other.responses.iter().any(is_of_dialog))
-                    && other.is_pending_at(own.first)
+                let is_of_dialog = |&response: &EventId| {
+                    self.dialog_of(response) == self.dialog_of(transaction.first)
+                };
+                caller(transaction) == caller(other)
+                    && self.event(transaction.first).leg == self.event(other.first).leg
+                    && (transaction.server == other.server
+                        || other.responses.iter().any(is_of_dialog))
+                    && other.is_pending_at(transaction.first)
                     && !other.fate.is_accepted()
             }
             (name, Name::Isup(IAM)) if name.clears_circuit() => {
                 let sender = |event| self.isup(event).map(|isup| isup.opc);
-                self.share_circuit(own.first, other.first)
-                    && (sender(own.first) == sender(other.first)) == other.request.is_some()
-                    && other.is_pending_at(own.first)
+                self.share_circuit(transaction.first, other.first)
+                    && (sender(transaction.first) == sender(other.first)) == other.request.is_some()
+                    && other.is_pending_at(transaction.first)
             }
             _ => false,
         };
-        let may_give_up = own.name.releases_call()
-            || own.name.clears_circuit()
-            || own.name == Name::SipRequest(Method::Cancel);
+        let may_give_up = transaction.name.releases_call()
+            || transaction.name.clears_circuit()
+            || transaction.name == Name::SipRequest(Method::Cancel);
         may_give_up
-            .then(|| self.earlier(own.id).find(is_target))?
+            .then(|| self.earlier(transaction.id).find(is_target))?
             .map(|target| target.id)
     }
 
@@ -210,9 +217,9 @@ impl Trace {
     }
 
     fn retries(&self, next: &Transaction, earlier: &Transaction) -> bool {
-        let (own, other) = (self.event(next.first), self.event(earlier.first));
-        let is_same_aim = match own.name.protocol().carries_calls() {
-            true if own.opens || other.opens => next.parent == earlier.parent,
+        let (event, other) = (self.event(next.first), self.event(earlier.first));
+        let is_same_aim = match event.name.protocol().carries_calls() {
+            true if event.opens || other.opens => next.parent == earlier.parent,
             true => self.dialog_of(next.first) == self.dialog_of(earlier.first),
             false => next.parent == earlier.parent || next.parent.is_none(),
         };
@@ -221,7 +228,7 @@ impl Trace {
             Fate::Refused(response) => response < next.first,
             _ if other.opens => next.server != earlier.server || next.parent.is_none(),
             // RFC 3263 clause 4.3: the same request goes to the next address.
-            _ if own.name.protocol() == Protocol::Sip => {
+            _ if event.name.protocol() == Protocol::Sip => {
                 next.server != earlier.server && self.share_sequence(next.first, earlier.first)
             }
             // RFC 9113 clause 8.7: a request that a server did not take is sent again.
@@ -237,8 +244,8 @@ impl Trace {
         next.name == earlier.name
             && self.outline.are_colocated(next.client, earlier.client)
             && (next.client == earlier.client
-                || own.name.protocol() != Protocol::Sip
-                || own.leg == other.leg)
+                || event.name.protocol() != Protocol::Sip
+                || event.leg == other.leg)
             && next.is_proxied == earlier.is_proxied
             && is_same_aim
             && is_after
@@ -254,13 +261,17 @@ impl Trace {
 
     /// A transaction, then the one that it serves, and so on towards the caller.
     pub fn lineage<'a>(&'a self, of: &'a Transaction) -> impl Iterator<Item = &'a Transaction> {
-        std::iter::successors(Some(of), |own| Some(&self.transactions[own.parent?]))
-            .take(self.transactions.len())
+        std::iter::successors(Some(of), |transaction| {
+            Some(&self.transactions[transaction.parent?])
+        })
+        .take(self.transactions.len())
     }
 
     /// A transaction, then its client's later attempts.
     pub fn attempts<'a>(&'a self, of: &'a Transaction) -> impl Iterator<Item = &'a Transaction> {
-        std::iter::successors(Some(of), |own| Some(&self.transactions[own.retry?]))
+        std::iter::successors(Some(of), |transaction| {
+            Some(&self.transactions[transaction.retry?])
+        })
     }
 
     /// It sets a call up, or is another SIP request outside a dialog.
@@ -283,16 +294,20 @@ impl Trace {
     /// The server has said that it is alerting or making progress.
     pub fn has_progress(&self, transaction: &Transaction) -> bool {
         let mut responses = transaction.responses.iter();
-        responses.any(|&own| {
-            Some(own) != transaction.fate.response() && !self.event(own).name.is_trying()
+        responses.any(|&response| {
+            Some(response) != transaction.fate.response() && !self.event(response).name.is_trying()
         })
     }
 
     /// The ways on which the call shows that the tap lost a message, each as its sender and its receiver.
     pub fn lossy_ways(&self) -> impl Iterator<Item = (PartyId, PartyId)> {
-        self.transactions.iter().flat_map(|own| {
-            let request = own.request.is_none().then_some((own.client, own.server));
-            let answer = matches!(own.fate, Fate::Implied(_)).then_some((own.server, own.client));
+        self.transactions.iter().flat_map(|transaction| {
+            let request = transaction
+                .request
+                .is_none()
+                .then_some((transaction.client, transaction.server));
+            let answer = matches!(transaction.fate, Fate::Implied(_))
+                .then_some((transaction.server, transaction.client));
             request.into_iter().chain(answer)
         })
     }

@@ -100,9 +100,10 @@ impl Trace {
                 .fate
                 .response()
                 .filter(|_| !invite.fate.is_accepted() || !self.has_sdp(response));
-            let mut endings = ending
-                .into_iter()
-                .chain(self.lineage(invite).filter_map(|own| own.cancel));
+            let mut endings = ending.into_iter().chain(
+                self.lineage(invite)
+                    .filter_map(|transaction| transaction.cancel),
+            );
             endings.any(|ending| self.timeline.between(response, ending) < T1)
         };
         let is_reliable = || {
@@ -115,15 +116,15 @@ impl Trace {
             let earlier = invite
                 .responses
                 .iter()
-                .filter(|&&own| own < response)
-                .filter_map(|&own| self.sip(own));
+                .filter(|&&earlier_id| earlier_id < response)
+                .filter_map(|&earlier_id| self.sip(earlier_id));
             let latest = earlier
-                .filter(|own| own.ids.to_tag == sip.ids.to_tag)
-                .filter_map(|own| own.rseq)
+                .filter(|earlier_sip| earlier_sip.ids.to_tag == sip.ids.to_tag)
+                .filter_map(|sip| sip.rseq)
                 .max();
             latest
                 .zip(sip.rseq)
-                .is_some_and(|(latest, own)| own.checked_sub(latest) != Some(1))
+                .is_some_and(|(latest, rseq)| rseq.checked_sub(latest) != Some(1))
         };
         owed == Name::ACK || is_reliable() && !skips() && !is_overtaken() && !event.is_spare()
     }
@@ -134,7 +135,7 @@ impl Trace {
         invite
             .responses
             .iter()
-            .any(|&own| own < failure && self.event(own).name.is_final_answer())
+            .any(|&response| response < failure && self.event(response).name.is_final_answer())
             || invite
                 .cancel
                 .is_some_and(|cancel| self.timeline.between(cancel, failure) > SIP_TIMEOUT)
@@ -148,7 +149,7 @@ impl Trace {
             let arrival = hops[hops.len() - 1];
             let invite = self
                 .transaction_of(arrival)
-                .filter(|own| own.is_proxied && !self.event(arrival).refuses());
+                .filter(|transaction| transaction.is_proxied && !self.event(arrival).refuses());
             return match invite.and_then(|invite| invite.parent) {
                 Some(upstream) => Hindrance::ResponseKept {
                     owed_to: self.transactions[upstream].client,
@@ -170,7 +171,7 @@ impl Trace {
     fn furthest_acknowledgement(&self, hops: &[EventId], owed: Name) -> Option<EventId> {
         let (response, sip) = (hops[0], self.sip(hops[0])?);
         let is_for_it = |&event: &EventId| {
-            let own = self.event(event);
+            let described = self.event(event);
             let names_it = || {
                 self.sip(event).is_some_and(|other| {
                     (other.ids.call, other.ids.to_tag) == (sip.ids.call, sip.ids.to_tag)
@@ -181,11 +182,13 @@ impl Trace {
                         }
                 })
             };
-            own.name == owed
-                && own.from != self.event(response).from
-                && match own.acknowledges.seen() {
+            described.name == owed
+                && described.from != self.event(response).from
+                && match described.acknowledges.seen() {
                     Some(named) => hops.contains(&named),
-                    None => !own.acks_failure && !self.event(response).refuses() && names_it(),
+                    None => {
+                        !described.acks_failure && !self.event(response).refuses() && names_it()
+                    }
                 }
         };
         let sent = (response..self.events().len())
@@ -225,7 +228,7 @@ impl Trace {
             || self.dialog_hosts(response).is_none_or(|hosts| {
                 self.timeline
                     .hosts_of(party)
-                    .any(|own| hosts.contains(&own))
+                    .any(|address| hosts.contains(&address))
             })
     }
 }

@@ -99,12 +99,14 @@ fn of_visit(
             && (event.name.releases_call()
                 || event.name.answers_invite() && event.refuses() && !event.name.is_challenge())
     };
-    let is_released = view
-        .events
-        .iter()
-        .zip(visit_of)
-        .skip(prompted_at)
-        .any(|(event, own)| ends_call(event) && own.is_none_or(|own| own > visit));
+    let is_released =
+        view.events
+            .iter()
+            .zip(visit_of)
+            .skip(prompted_at)
+            .any(|(event, matched_visit)| {
+                ends_call(event) && matched_visit.is_none_or(|matched| matched > visit)
+            });
     // A provisional response stops the repeats of an INVITE, and the next one is not what they were for.
     let repeated_for_it = links
         .acknowledges
@@ -125,7 +127,9 @@ fn of_visit(
                 .events
                 .iter()
                 .zip(visit_of)
-                .any(|(event, &own)| implies(account, event, own, visit, name)) =>
+                .any(|(event, &matched_visit)| {
+                    implies(account, event, matched_visit, visit, name)
+                }) =>
             {
                 Sign::WasSent
             }
@@ -148,11 +152,17 @@ fn unanswered_invite(account: &Account, visit: usize) -> Option<EventId> {
 }
 
 /// Whether an event, which is matched with the visit `own`, answers, acknowledges or relays the one that is absent.
-fn implies(account: &Account, event: &Event, own: Option<usize>, visit: usize, name: Name) -> bool {
+fn implies(
+    account: &Account,
+    event: &Event,
+    matched_visit: Option<usize>,
+    visit: usize,
+    name: Name,
+) -> bool {
     let (view, (from, to), links) = (
         &account.view,
         account.order.hop(visit),
-        own.map(|own| account.order.links[own]),
+        matched_visit.map(|matched| account.order.links[matched]),
     );
     // An answer aligned with another request's step says nothing about this one.
     let answers_it = event.answers == Link::Lost

@@ -131,7 +131,7 @@ impl FlowVerdict {
             let index = questions
                 .absences
                 .iter()
-                .position(|(own, _)| *own == lacking)
+                .position(|(asked, _)| *asked == lacking)
                 .filter(|_| options.unobserved != Unobserved::Fail)?;
             match circumstances.sights[index] {
                 Sight::Yes => None,

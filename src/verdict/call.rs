@@ -236,11 +236,9 @@ impl Case<'_> {
             }
             add_unseen(&mut report.unobserved, new);
         }
-        for (&place, _) in places
-            .iter()
-            .zip(&verdict.visits)
-            .filter(|(_, own)| own.status == Status::Unobserved && own.unseen.is_none())
-        {
+        for (&place, _) in places.iter().zip(&verdict.visits).filter(|(_, standing)| {
+            standing.status == Status::Unobserved && standing.unseen.is_none()
+        }) {
             let new = unseen::of_media(report.steps[place].line);
             report.steps[place].reason = Some(new.reason.clone());
             add_unseen(&mut report.unobserved, new);
@@ -264,8 +262,8 @@ impl Case<'_> {
 }
 
 fn add_unseen(all: &mut Vec<Unseen>, new: Unseen) {
-    match all.iter_mut().find(|own| own.reason == new.reason) {
-        Some(own) => own.lines.extend(new.lines),
+    match all.iter_mut().find(|unseen| unseen.reason == new.reason) {
+        Some(unseen) => unseen.lines.extend(new.lines),
         None => all.push(new),
     }
 }

@@ -76,7 +76,7 @@ impl List<'_> {
             .roots
             .behind(&points::of(account, fault, record))
             .collect::<Vec<_>>();
-        let own = reached.into_iter().filter(|reached| {
+        let relevant = reached.into_iter().filter(|reached| {
             is_about_checked_field(account, fault, &record.findings[reached.finding])
         });
         let with_chain = |reached: Reached| {
@@ -87,7 +87,7 @@ impl List<'_> {
                     .position(|chain| chain.findings.contains(&reached.finding))?,
             ))
         };
-        own.filter_map(with_chain).collect()
+        relevant.filter_map(with_chain).collect()
     }
 
     fn add_fault(&mut self, wording: &Wording, fault: &Fault) {
@@ -158,7 +158,7 @@ fn is_about_checked_field(account: &Account, fault: &Fault, finding: &Finding) -
         || finding
             .field
             .as_ref()
-            .is_some_and(|own| headers.any(|header| header.eq_ignore_ascii_case(own)))
+            .is_some_and(|field_name| headers.any(|header| header.eq_ignore_ascii_case(field_name)))
 }
 
 fn fold_under(root: &mut Deviation, mut effect: Deviation) {
@@ -197,13 +197,13 @@ fn explain(deviation: &mut Deviation, cause: Deviation, is_one_fault: bool) {
 
 /// A node that breaks a rule in every message does so once.
 fn add_once(deviations: &mut Vec<Deviation>, new: Deviation) {
-    let is_twin = |own: &&mut Deviation| {
+    let is_twin = |deviation: &&mut Deviation| {
         let is_habit = (new.severity == Severity::Warning && !new.fields.is_empty()
-            || new.rule == own.rule && is_routing(&new))
-            && (&own.from, &own.fields) == (&new.from, &new.fields);
-        own.judge == Judge::Standards
-            && (&own.rule, own.severity) == (&new.rule, new.severity)
-            && (own.text == new.text || is_habit)
+            || new.rule == deviation.rule && is_routing(&new))
+            && (&deviation.from, &deviation.fields) == (&new.from, &new.fields);
+        deviation.judge == Judge::Standards
+            && (&deviation.rule, deviation.severity) == (&new.rule, new.severity)
+            && (deviation.text == new.text || is_habit)
     };
     match deviations.iter_mut().find(is_twin) {
         Some(twin) if twin.frames.len() < MAX_FRAMES => twin.add_frames_of(&new),

@@ -28,14 +28,13 @@ pub fn history(names: Names, record: &Record) -> History {
                 address,
             };
             // A node's Diameter side has the address of its SIP side, without the port.
-            let is_same = |own: &Lane| {
-                own.title == new.title
+            let is_same = |lane: &Lane| {
+                lane.title == new.title
                     || new.role.is_some()
-                        && own.role == new.role
-                        && own
-                            .address
-                            .parse()
-                            .is_ok_and(|own: SocketAddr| new.address.parse() == Ok(own.ip()))
+                        && lane.role == new.role
+                        && lane.address.parse().is_ok_and(|endpoint: SocketAddr| {
+                            new.address.parse() == Ok(endpoint.ip())
+                        })
             };
             history.lanes.iter().position(is_same).unwrap_or_else(|| {
                 history.lanes.push(new);

@@ -33,13 +33,13 @@ pub struct Applied(BTreeSet<usize>);
 
 /// A name is that of a node, a role or a part, or an address.
 fn is_called(names: Names, party: PartyId, name: &str) -> bool {
-    let own = names.outline.party(party);
-    let nodes = own.nodes.iter().map(|&node| names.nodes.name(node));
+    let described = names.outline.party(party);
+    let nodes = described.nodes.iter().map(|&node| names.nodes.name(node));
     let mut given = nodes
         .chain(names.given(party))
-        .chain(own.is_ue.then_some("UE"));
-    given.any(|own| same_name(own, name))
-        || [own.part, names.part(party)]
+        .chain(described.is_ue.then_some("UE"));
+    given.any(|given_name| same_name(given_name, name))
+        || [described.part, names.part(party)]
             .iter()
             .any(|part| same_name(&part.to_string(), name))
         || names
@@ -81,17 +81,17 @@ impl Applied {
         };
         let (mut breaches, mut places, mut broken) =
             (Vec::new(), FxHashMap::default(), FxHashSet::default());
-        for (rule, own) in rules.0.iter().enumerate() {
+        for (rule, house_rule) in rules.0.iter().enumerate() {
             for (id, event) in trace
                 .outline
                 .events
                 .iter()
                 .enumerate()
-                .filter(|(id, _)| is_about(own, trace, names, *id))
+                .filter(|(id, _)| is_about(house_rule, trace, names, *id))
             {
                 self.0.insert(rule);
                 let message = trace.message(id);
-                for (check, drawn) in own
+                for (check, drawn) in house_rule
                     .require
                     .iter()
                     .enumerate()

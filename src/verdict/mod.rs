@@ -90,14 +90,17 @@ impl Options {
         // Web traffic, and the E-RABs of an attach, are no call's.
         let is_of_no_call = [Protocol::Http, Protocol::S1ap]
             .into_iter()
-            .any(|own| trace.call.speaks_only(own));
+            .any(|protocol| trace.call.speaks_only(protocol));
         match trace.outline.subject {
             _ if !self.judges_every_call() || is_of_no_call => false,
             Subject::Call => true,
             _ if self.lists_every_call => !trace.events().is_empty(),
             _ => {
                 self.rules() != Rules::Off
-                    && trace.transactions.iter().any(|own| own.request.is_some())
+                    && trace
+                        .transactions
+                        .iter()
+                        .any(|transaction| transaction.request.is_some())
             }
         }
     }

@@ -44,15 +44,17 @@ pub fn naming<'a>(
 impl<'a> Names<'a> {
     /// The parties on its host in other protocols, unless the host runs several nodes in any.
     fn other_sides(self, party: PartyId) -> impl Iterator<Item = PartyId> {
-        let own = self.outline.party(party);
+        let described = self.outline.party(party);
         let on_host = move || {
             self.outline.party_ids().filter(move |&other| {
-                other != party && own.host.is_some() && self.outline.party(other).host == own.host
+                other != party
+                    && described.host.is_some()
+                    && self.outline.party(other).host == described.host
             })
         };
         let protocol = |party: PartyId| self.outline.party(party).protocol;
         let is_alone = on_host().all(|one| {
-            protocol(one) != own.protocol
+            protocol(one) != described.protocol
                 && on_host().all(|other| other == one || protocol(other) != protocol(one))
         });
         on_host().filter(move |_| is_alone)
@@ -64,11 +66,11 @@ impl<'a> Names<'a> {
             self.roles
                 .and_then(|(flow, roles)| Some(flow.role(roles.of(party).next()?)))
         };
-        let own = self.outline.party(party);
-        let listed = own
+        let described = self.outline.party(party);
+        let listed = described
             .hint
-            .filter(|hint| own.nodes.contains(hint))
-            .or(own.nodes.first().copied());
+            .filter(|hint| described.nodes.contains(hint))
+            .or(described.nodes.first().copied());
         role(party)
             .or(listed.map(|node| self.nodes.name(node)))
             .or_else(|| self.other_sides(party).find_map(role))
@@ -76,17 +78,17 @@ impl<'a> Names<'a> {
 
     /// With its port where another SIP party shares its host.
     pub fn address(self, party: PartyId) -> String {
-        let own = self.outline.party(party);
+        let described = self.outline.party(party);
         let shares_host = || {
             self.outline
                 .parties
                 .iter()
-                .filter(|other| (other.host, other.protocol) == (own.host, Protocol::Sip))
+                .filter(|other| (other.host, other.protocol) == (described.host, Protocol::Sip))
                 .count()
                 > 1
         };
         match self.timeline.addresses_of(party).next() {
-            Some(address) if own.protocol == Protocol::Sip && shares_host() => {
+            Some(address) if described.protocol == Protocol::Sip && shares_host() => {
                 address.endpoint.to_string()
             }
             Some(address) => match address
@@ -107,14 +109,14 @@ impl<'a> Names<'a> {
 
     /// A proxy that asks the HSS is better known by that.
     pub fn part(self, party: PartyId) -> Part {
-        let own = self.outline.party(party).part;
+        let played = self.outline.party(party).part;
         let mut others = self
             .other_sides(party)
             .map(|other| self.outline.party(other).part)
             .filter(|part| part.is_function());
         match (others.next(), others.next()) {
-            (Some(part), None) if !own.is_function() => part,
-            _ => own,
+            (Some(part), None) if !played.is_function() => part,
+            _ => played,
         }
     }
 
@@ -153,12 +155,12 @@ impl<'a> Names<'a> {
             self.roles
                 .is_some_and(|(_, roles)| roles.of(one).any(|role| roles.plays(other, role)))
         };
-        let own = self.outline.party_ids().filter(|&other| {
+        let namesakes = self.outline.party_ids().filter(|&other| {
             parties
                 .iter()
                 .any(|&party| party == other || shares_role(party, other))
         });
-        let hosts: BTreeSet<_> = own
+        let hosts: BTreeSet<_> = namesakes
             .flat_map(|party| self.timeline.hosts_of(party))
             .filter(|host| !host.is_unspecified())
             .collect();

@@ -63,7 +63,7 @@ impl Outages {
             self.note(outage);
             self.0
                 .entry(outage.number)
-                .and_modify(|own| own.is_worth_telling = is_worth_telling);
+                .and_modify(|outage| outage.is_worth_telling = is_worth_telling);
         }
     }
 
@@ -94,21 +94,21 @@ impl Outages {
         let mut outages: Vec<_> = self
             .0
             .into_values()
-            .filter(|own| own.is_worth_telling || own.calls > 0)
+            .filter(|outage| outage.is_worth_telling || outage.calls > 0)
             .collect();
         outages.sort_by(|one, other| one.since.total_cmp(&other.since));
-        for outage in outages.iter().filter(|own| own.is_worth_telling) {
-            let mut own = faults.iter_mut().filter(|fault| {
+        for outage in outages.iter().filter(|outage| outage.is_worth_telling) {
+            let mut caused = faults.iter_mut().filter(|fault| {
                 fault.deviation.outage == Some(outage.number) && fault.deviation.waived.is_none()
             });
-            match own.next() {
+            match caused.next() {
                 Some(first) => first.outage = Some(outage.clone()),
                 None => notices.push(Notice {
                     code: NoticeCode::Outage,
                     text: outage.describe(),
                 }),
             }
-            own.for_each(|fault| fault.is_told_by_outage = true);
+            caused.for_each(|fault| fault.is_told_by_outage = true);
         }
         outages
     }

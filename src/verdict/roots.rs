@@ -109,7 +109,7 @@ impl<'a> Roots<'a> {
             Some(_)
                 if cause.is_some_and(|cause| {
                     self.lineage(cause)
-                        .any(|own| self.findings[own].force == Force::Error)
+                        .any(|ancestor| self.findings[ancestor].force == Force::Error)
                 }) =>
             {
                 Standing::Excused

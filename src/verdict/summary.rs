@@ -175,7 +175,7 @@ impl<'a> Summary<'a> {
             fault.deviation.outage = fault
                 .deviation
                 .outage
-                .filter(|&own| deviation.outage == Some(own));
+                .filter(|&outage_id| deviation.outage == Some(outage_id));
             fault
                 .examples
                 .extend((fault.calls <= EXAMPLES).then(|| call.name.title()));

@@ -82,9 +82,12 @@ fn seen(case: &Case, names: Names) -> Option<String> {
 fn role_name<'a>(case: &Case<'a>, fit: Option<&Fit>, node: crate::call::NodeId) -> Option<&'a str> {
     let reference = &case.references.all[fit?.flow];
     Some(
-        reference
-            .flow
-            .role(reference.nodes.iter().position(|&own| own == node)?),
+        reference.flow.role(
+            reference
+                .nodes
+                .iter()
+                .position(|&candidate| candidate == node)?,
+        ),
     )
 }
 
@@ -191,12 +194,12 @@ pub fn of_doubt(case: &Case, names: Names, fit: Option<&Fit>, doubt: &Undecided)
         ),
         Undecided::Fit(Doubt::Roles(choices)) => {
             let role = |role| fit.map_or("", |fit| case.references.all[fit.flow].flow.role(role));
-            let flags = choices.iter().filter(|(_, parties)| !parties.is_empty()).map(|(own, parties)| {
-                let each: BTreeSet<_> = parties.iter().map(|&party| flag(role(*own), &names.address(party))).collect();
+            let flags = choices.iter().filter(|(_, parties)| !parties.is_empty()).map(|(open_role, parties)| {
+                let each: BTreeSet<_> = parties.iter().map(|&party| flag(role(*open_role), &names.address(party))).collect();
                 Vec::from_iter(each).join(" or ")
             });
             (
-                format!("the verdict depends on which nodes are {}, and the call does not show that", list(choices.iter().map(|(own, _)| role(*own)))),
+                format!("the verdict depends on which nodes are {}, and the call does not show that", list(choices.iter().map(|(open_role, _)| role(*open_role)))),
                 format!("name them: {}", flags.collect::<Vec<_>>().join("; ")),
             )
         }

@@ -71,7 +71,7 @@ impl Waiver {
     fn holds_in(&self, test: Option<&str>) -> bool {
         self.test
             .as_ref()
-            .is_none_or(|own| test.is_some_and(|test| own.eq_ignore_ascii_case(test)))
+            .is_none_or(|waived| test.is_some_and(|test| waived.eq_ignore_ascii_case(test)))
     }
 
     fn covers_any(&self, faults: &[Fault]) -> bool {
@@ -90,43 +90,47 @@ impl Waiver {
     fn covers(&self, flow: &str, deviation: &Deviation) -> bool {
         let is_listed = |checks: &Vec<String>| {
             checks.is_empty() == deviation.checks.is_empty()
-                && deviation
-                    .checks
-                    .iter()
-                    .all(|own| checks.iter().any(|check| check.eq_ignore_ascii_case(own)))
+                && deviation.checks.iter().all(|failed| {
+                    checks
+                        .iter()
+                        .any(|check| check.eq_ignore_ascii_case(failed))
+                })
         };
-        let is_end = |own: &Option<String>, name: &str, part: &Option<String>| {
-            own.as_ref().is_none_or(|own| {
-                same_name(own, name)
+        let is_end = |waived_end: &Option<String>, name: &str, part: &Option<String>| {
+            waived_end.as_ref().is_none_or(|waived| {
+                same_name(waived, name)
                     || part
                         .as_ref()
-                        .is_some_and(|part| same_name(own, part) || own == UNNAMED)
+                        .is_some_and(|part| same_name(waived, part) || waived == UNNAMED)
             })
         };
         // A call that deviates from a built-in flow only as the rules say is judged by them alone.
         let is_by_rules_alone = flow == STANDARDS && deviation.judge == Judge::Standards;
         self.flow
             .as_ref()
-            .is_none_or(|own| own == flow || is_by_rules_alone)
+            .is_none_or(|waived| waived == flow || is_by_rules_alone)
             && self
                 .rule
                 .as_ref()
-                .is_none_or(|own| Some(own.get_ref()) == deviation.rule.as_ref())
-            && self.kind.is_none_or(|own| {
-                own == deviation.kind
-                    || own == Kind::Content
+                .is_none_or(|waived| Some(waived.get_ref()) == deviation.rule.as_ref())
+            && self.kind.is_none_or(|kind| {
+                kind == deviation.kind
+                    || kind == Kind::Content
                         && deviation.kind == Kind::WrongMessage
                         && !deviation.checks.is_empty()
             })
             && is_end(&self.from, &deviation.from, &deviation.from_part)
             && is_end(&self.to, &deviation.to, &deviation.to_part)
-            && self.message.as_ref().is_none_or(|own| {
-                own.eq_ignore_ascii_case(&deviation.message) || is_instance(own, &deviation.message)
+            && self.message.as_ref().is_none_or(|waived| {
+                waived.eq_ignore_ascii_case(&deviation.message)
+                    || is_instance(waived, &deviation.message)
             })
-            && self.code.is_none_or(|own| Some(own) == deviation.code)
+            && self
+                .code
+                .is_none_or(|waived| Some(waived) == deviation.code)
             && self
                 .occurrence
-                .is_none_or(|own| Some(own) == deviation.occurrence || is_by_rules_alone)
+                .is_none_or(|waived| Some(waived) == deviation.occurrence || is_by_rules_alone)
             && self.checks.as_ref().is_none_or(is_listed)
     }
 
@@ -276,11 +280,11 @@ impl Waivers {
     /// `tests` are all those of a plan that have these waivers.
     pub fn notices_in_plan(&self, tests: &[TestFaults]) -> Vec<Notice> {
         let stale = |waiver: &Waiver| {
-            let mut own = tests
+            let mut of_test = tests
                 .iter()
                 .filter(|(name, _)| waiver.holds_in(Some(name)))
                 .peekable();
-            if let (None, Some(name)) = (own.peek(), &waiver.test) {
+            if let (None, Some(name)) = (of_test.peek(), &waiver.test) {
                 let remedy = suggest(
                     name,
                     tests.iter().map(|(name, _)| *name),
@@ -290,7 +294,8 @@ impl Waivers {
                     waiver.stale(&format!("names no test that has these waivers; {remedy}")),
                 );
             }
-            own.all(|(_, faults)| faults.is_some_and(|faults| !waiver.covers_any(faults)))
+            of_test
+                .all(|(_, faults)| faults.is_some_and(|faults| !waiver.covers_any(faults)))
                 .then(|| waiver.stale(UNMATCHED))
         };
         self.expiries()

@@ -279,7 +279,7 @@ fn every_protocol_is_compared() {
     let mut bytes = std::fs::read(desk.path("old.pcap")).unwrap();
     let place = bytes
         .windows(7)
-        .position(|own| own == b"\"5qi\":1")
+        .position(|entry| entry == b"\"5qi\":1")
         .unwrap();
     bytes[place + 6] = b'2';
     assert!(
@@ -342,7 +342,7 @@ fn folders_are_paired_by_name_and_a_lost_test_is_inconclusive() {
     let desk = folders();
     let diff = desk.json("diff old new");
     assert_eq!(
-        Vec::from_iter(each(&diff["behaviour"]).map(|own| text(&own["test"]))),
+        Vec::from_iter(each(&diff["behaviour"]).map(|entry| text(&entry["test"]))),
         ["answered"]
     );
     let desk = desk.capture("old/third.pcap", BUSY);
@@ -363,7 +363,7 @@ fn a_plan_pairs_folders_and_saved_reports_of_test() {
     for old in ["old", "old.json"] {
         let diff = desk.json(&format!("diff {old} new --plan plan.toml"));
         assert_eq!(
-            Vec::from_iter(each(&diff["behaviour"]).map(|own| text(&own["test"]))),
+            Vec::from_iter(each(&diff["behaviour"]).map(|entry| text(&entry["test"]))),
             ["TC1"]
         );
     }

@@ -11,7 +11,7 @@ const FLAGS: &str = "--nodes nodes.toml --house-rules house.toml";
 fn verdicts(desk: &Desk, flags: &str) -> Vec<String> {
     let all = desk.verdicts(&format!("{FLAGS} {flags}"));
     all.iter()
-        .map(|own| own.replace("Caller", "A").replace("Proxy", "B"))
+        .map(|entry| entry.replace("Caller", "A").replace("Proxy", "B"))
         .collect()
 }
 

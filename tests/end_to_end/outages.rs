@@ -25,7 +25,7 @@ fn a_dead_peer_is_one_outage_with_its_pings_and_the_calls_that_it_hit() {
     assert_eq!(run.out.matches("╭─").count(), 1, "{}", run.out);
     let report = desk.json("check lab.pcap");
     let outages: Vec<_> = each(&report["outages"])
-        .map(|own| format!("{} {} {}", own["peer"], own["pings"], own["calls"]))
+        .map(|entry| format!("{} {} {}", entry["peer"], entry["pings"], entry["calls"]))
         .collect();
     assert_eq!(outages, ["\"10.0.0.3\" 200 1"]);
     let call = each(&report["calls"])

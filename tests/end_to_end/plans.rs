@@ -154,7 +154,7 @@ fn every_format_has_the_heading_the_requirements_and_the_unused_captures() {
     }
     let report = desk.json("test plan.toml drop");
     let requirements = each(&report["requirements"])
-        .map(|own| format!("{} {}", text(&own["name"]), text(&own["verdict"])));
+        .map(|entry| format!("{} {}", text(&entry["name"]), text(&entry["verdict"])));
     assert_eq!(
         Vec::from_iter(requirements),
         ["R1 pass", "both fail", "R2 fail"]

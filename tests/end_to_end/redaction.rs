@@ -38,7 +38,7 @@ fn assert_clean(text: &str, what: &str) {
 fn results(report: &Value) -> Vec<String> {
     let result = |call: &Value| {
         let faults: Vec<_> = each(&call["deviations"])
-            .map(|own| [&own["kind"], &own["rule"], &own["line"]])
+            .map(|entry| [&entry["kind"], &entry["rule"], &entry["line"]])
             .collect();
         format!(
             "{} {} {} {faults:?}",

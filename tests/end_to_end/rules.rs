@@ -149,7 +149,7 @@ fn a_fault_that_both_judges_find_is_one_deviation() {
     );
     let report = desk.json("check lab.pcap --flow flow.puml");
     let found: Vec<_> = each(&report["calls"][0]["deviations"])
-        .map(|own| format!("{} {}", own["rule"], own["line"]))
+        .map(|entry| format!("{} {}", entry["rule"], entry["line"]))
         .collect();
     assert_eq!(found, ["\"keys-exposed\" 3"]);
 }

@@ -15,7 +15,7 @@ fn every_branch_of_every_built_in_flow_passes() {
             let report = lab.judge("flow.puml", &flags);
             assert_passes(&report, 1, &format!("{flow} {flags}"));
             let is_taken =
-                |own: &serde_json::Value| own["line"] == branch["line"] && own["calls"] == 1;
+                |entry: &serde_json::Value| entry["line"] == branch["line"] && entry["calls"] == 1;
             assert!(
                 items(&report["flows"][0]["branches"]).iter().any(is_taken),
                 "{flow} {flags}"

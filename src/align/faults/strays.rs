@@ -24,9 +24,9 @@ impl Reader<'_> {
             return None;
         }
         let mut prohibitions = account.order.flow.prohibitions.iter();
-        prohibitions.position(|own| {
-            own.covers(event.name, role(event.from), role(event.to))
-                && own.after.is_none_or(has_begun)
+        prohibitions.position(|prohibition| {
+            prohibition.covers(event.name, role(event.from), role(event.to))
+                && prohibition.after.is_none_or(has_begun)
         })
     }
 

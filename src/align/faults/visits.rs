@@ -136,7 +136,7 @@ impl Reader<'_> {
         let root = self.roots[self.account.order.links[visit].trigger?].blocked?;
         self.acceptances
             .iter()
-            .any(|(_, own)| *own == root)
+            .any(|(_, blocked)| *blocked == root)
             .then_some(root)
     }
 
@@ -189,16 +189,16 @@ impl Reader<'_> {
     ) -> Status {
         let (account, (from, to)) = (self.account, self.account.order.hop(visit));
         let flows = |role: Role, way: fn(&Party) -> bool| {
-            let own = || {
+            let missing_visits = || {
                 account
                     .fit
                     .roles
                     .parties(role)
                     .map(|party| account.view.outline.party(party))
             };
-            own()
+            missing_visits()
                 .any(|party| party.sends_media || party.receives_media)
-                .then(|| own().any(way))
+                .then(|| missing_visits().any(way))
         };
         let ends = |(from, to)| {
             [
@@ -282,10 +282,10 @@ impl Reader<'_> {
         }
         let links = &account.order.links[visit];
         let cause = links.relays.or(links.trigger).and_then(|source| {
-            let is_inherited = account.breaches(visit).all(|(_, own)| {
+            let is_inherited = account.breaches(visit).all(|(_, check)| {
                 account
                     .breaches(source)
-                    .any(|(_, earlier)| own.repeats(earlier))
+                    .any(|(_, earlier)| check.repeats(earlier))
             }) && (!is_refusal(visit) || is_refusal(source));
             let roots = &self.roots[source];
             roots

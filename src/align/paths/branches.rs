@@ -18,7 +18,7 @@ fn rivals(flow: &Flow, step: usize) -> impl Iterator<Item = usize> {
             branch
                 .steps
                 .clone()
-                .find(|&own| !flow.steps[own].names().is_empty())
+                .find(|&drawn| !flow.steps[drawn].names().is_empty())
         });
         let has_it = firsts.clone().any(|first| first == step);
         firsts.filter(move |&first| has_it && first != step)
@@ -41,7 +41,10 @@ pub fn disowned(
             continue;
         };
         let mut rivals = rivals(order.flow, step)
-            .filter(|&rival| view.events_for_step(rival).any(|own| own == event))
+            .filter(|&rival| {
+                view.events_for_step(rival)
+                    .any(|candidate| candidate == event)
+            })
             .peekable();
         let event_of = |step| matched[order.latest(step, visit)?];
         let mut meets = |step: usize| {

@@ -116,10 +116,9 @@ impl<'a> Chooser<'a> {
                         .is_none()
                 })
         };
-        let required = flow
-            .fragments
-            .iter()
-            .map(|own| !own.unless.is_empty() && !own.unless.iter().any(&mut is_excused));
+        let required = flow.fragments.iter().map(|fragment| {
+            !fragment.unless.is_empty() && !fragment.unless.iter().any(&mut is_excused)
+        });
         let (pools, leftover) = pools::sort(view);
         let mut pools_of = vec![Vec::new(); flow.steps.len()];
         for (number, pool) in pools.iter().enumerate() {

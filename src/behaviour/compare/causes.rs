@@ -117,9 +117,14 @@ fn subject(difference: &Difference) -> &str {
 
 fn topic(difference: &Difference) -> Option<Topic> {
     let name = subject(difference);
-    let is_media = |field: &str| name == "SDP" || OF_MEDIA.iter().any(|own| field.contains(own));
+    let is_media = |field: &str| {
+        name == "SDP"
+            || OF_MEDIA
+                .iter()
+                .any(|media_field| field.contains(media_field))
+    };
     let listed = TOPICS.iter().find(|(_, names)| names.contains(&name));
-    (listed.map(|own| own.0)).or(difference
+    (listed.map(|entry| entry.0)).or(difference
         .field()
         .is_some_and(is_media)
         .then_some(Topic::Media))
@@ -141,35 +146,40 @@ fn objects_to(label: &str, root: &Difference) -> bool {
 }
 
 /// A node that now refuses a request no longer rings, and the other way round.
-fn goes_with_final(root: &Finding, own: &Finding) -> bool {
-    let ([from, to], status) = ([own.keys[1].0, own.keys[1].1], subject(&own.difference));
+fn goes_with_final(root: &Finding, finding: &Finding) -> bool {
+    let ([from, to], status) = (
+        [finding.keys[1].0, finding.keys[1].1],
+        subject(&finding.difference),
+    );
     matches!(root.difference, Difference::Substitute(_))
         && (root.keys[1].0, root.keys[1].1) == (from, to)
         && !subject(&root.difference).starts_with('1')
-        && own.difference.field().is_none()
+        && finding.difference.field().is_none()
         && status.starts_with("18")
 }
 
 /// Whether a node that was told of `root` may for that reason show `own`.
-fn explains(root: &Difference, own: &Difference) -> bool {
-    if let (Some(_), Difference::Substitute(labels)) = (root.field(), own) {
+fn explains(root: &Difference, difference: &Difference) -> bool {
+    if let (Some(_), Difference::Substitute(labels)) = (root.field(), difference) {
         return labels.iter().any(|label| objects_to(label, root));
     }
-    let (Some(cause), Some(field)) = (root.field(), own.field()) else {
-        let is_precondition = root.field().is_some_and(|own| own.ends_with("a=des"));
-        let cause = topic(root).map(|own| {
+    let (Some(cause), Some(field)) = (root.field(), difference.field()) else {
+        let is_precondition = root
+            .field()
+            .is_some_and(|root_field| root_field.ends_with("a=des"));
+        let cause = topic(root).map(|topic| {
             if is_precondition {
                 Topic::Extensions
             } else {
-                own
+                topic
             }
         });
-        return cause.is_some() && cause == topic(own);
+        return cause.is_some() && cause == topic(difference);
     };
     let is_of_stream = |field: &str| !leaf(field).contains('=') && leaf(field) != "address";
-    match (topic(root), topic(own)) {
-        _ if OF_ITSELF.contains(&subject(own)) => false,
-        (Some(Topic::Media), Some(Topic::Media)) if subject(own) == "SDP" => {
+    match (topic(root), topic(difference)) {
+        _ if OF_ITSELF.contains(&subject(difference)) => false,
+        (Some(Topic::Media), Some(Topic::Media)) if subject(difference) == "SDP" => {
             leaf(cause) == leaf(field) && !matches!(leaf(field), "address" | "s=")
                 || is_of_stream(cause) && leaf(field) != "address"
                 || cause.contains("a=crypto") && leaf(field) == "profile"
@@ -181,50 +191,57 @@ fn explains(root: &Difference, own: &Difference) -> bool {
             matches!(leaf(field), "a=curr" | "a=des" | "a=conf")
         }
         // A node's own Contact is its own affair, but for the transport that it was reached by.
-        (Some(Topic::Routing), Some(Topic::Routing)) if subject(own) == "Contact" => {
+        (Some(Topic::Routing), Some(Topic::Routing)) if subject(difference) == "Contact" => {
             matches!(subject(root), "Contact" | TRANSPORT)
         }
         // These are only ever copied, or made up by their sender.
-        _ if matches!(subject(own), "From" | "To" | "Via") => {
-            subject(root) == subject(own) || cause == TRANSPORT
+        _ if matches!(subject(difference), "From" | "To" | "Via") => {
+            subject(root) == subject(difference) || cause == TRANSPORT
         }
         (Some(one), Some(other)) if one == other => true,
-        _ => leaf(cause) == leaf(field) || subject(root) == subject(own) && !cause.contains('/'),
+        _ => {
+            leaf(cause) == leaf(field)
+                || subject(root) == subject(difference) && !cause.contains('/')
+        }
     }
 }
 
 /// For each finding, an earlier one that it follows from. They are in the order of their messages.
 pub fn parents<'a>(pair: &Pair<'a>, findings: &[Finding<'a>]) -> Vec<Option<usize>> {
     let sought = &findings[..findings.len().min(MAX_FINDINGS)];
-    let reaches: Vec<_> = sought.iter().map(|own| pair.reach(own.keys)).collect();
-    let sender = |own: &Finding| own.keys[1].0;
+    let reaches: Vec<_> = sought
+        .iter()
+        .map(|finding| pair.reach(finding.keys))
+        .collect();
+    let sender = |finding: &Finding| finding.keys[1].0;
     let mut parents = vec![None; findings.len()];
-    for (place, own) in sought.iter().enumerate() {
+    for (place, finding) in sought.iter().enumerate() {
         let is_root = |&root: &usize| {
             let cause = &sought[root];
             // A transport is named in several headers.
-            if sender(cause) == sender(own) && cause.difference.field() == Some(TRANSPORT) {
-                let field = own.difference.field().unwrap_or_default();
+            if sender(cause) == sender(finding) && cause.difference.field() == Some(TRANSPORT) {
+                let field = finding.difference.field().unwrap_or_default();
                 return field.ends_with(";transport") || field.ends_with(";r2");
             }
-            if goes_with_final(cause, own) {
+            if goes_with_final(cause, finding) {
                 return true;
             }
             // One node is several parties when it speaks several protocols.
-            let is_told = reaches[root].contains(&sender(own))
+            let is_told = reaches[root].contains(&sender(finding))
                 || matches!(cause.difference, Difference::Receiver(_))
-                || pair.node(sender(cause)).protocol != pair.node(sender(own)).protocol;
+                || pair.node(sender(cause)).protocol != pair.node(sender(finding)).protocol;
             let is_challenge = topic(&cause.difference) == Some(Topic::Security)
                 && cause.difference.field().is_none();
-            (root < place && cause.keys != own.keys
-                || is_challenge && own.difference.field().is_some())
-                && !own.is_own_doing
+            (root < place && cause.keys != finding.keys
+                || is_challenge && finding.difference.field().is_some())
+                && !finding.is_own_doing
                 && is_told
-                && explains(&cause.difference, &own.difference)
+                && explains(&cause.difference, &finding.difference)
         };
         // Following the parents must come to an end.
         let leads_back = |root: usize| {
-            std::iter::successors(Some(root), |&own| parents[own]).any(|own| own == place)
+            std::iter::successors(Some(root), |&ancestor| parents[ancestor])
+                .any(|ancestor| ancestor == place)
         };
         parents[place] = (0..sought.len())
             .filter(is_root)

@@ -37,7 +37,7 @@ fn is_alike(one: Value, other: Value) -> bool {
 }
 
 fn calls<'a>(uses: impl IntoIterator<Item = &'a Use<'a>>) -> usize {
-    uses.into_iter().map(|own| own.calls).sum()
+    uses.into_iter().map(|usage| usage.calls).sum()
 }
 
 impl<'a> Tally<'a> {
@@ -66,8 +66,8 @@ impl<'a> Tally<'a> {
     fn uses(&self, field: &str) -> Vec<Use<'a>> {
         let listed = self.fields.get(field).map_or(&[][..], Vec::as_slice);
         let mut with: BTreeMap<usize, usize> = BTreeMap::new();
-        for own in listed {
-            *with.entry(own.member).or_default() += own.calls;
+        for usage in listed {
+            *with.entry(usage.member).or_default() += usage.calls;
         }
         let without = self.members.iter().map(|&(member, read)| Use {
             received: None,
@@ -76,14 +76,14 @@ impl<'a> Tally<'a> {
             member,
         });
         let mut distinct: BTreeMap<_, Use> = BTreeMap::new();
-        for own in listed
+        for usage in listed
             .iter()
             .copied()
             .chain(without)
-            .filter(|own| own.calls > 0)
+            .filter(|usage| usage.calls > 0)
         {
-            let same = distinct.entry((own.received, own.sent));
-            same.or_insert(Use { calls: 0, ..own }).calls += own.calls;
+            let same = distinct.entry((usage.received, usage.sent));
+            same.or_insert(Use { calls: 0, ..usage }).calls += usage.calls;
         }
         distinct.into_values().collect()
     }
@@ -98,29 +98,29 @@ impl Use<'_> {
 /// The old use that a new one departs from, and whether the two had the same input. `peers` are the new uses with its
 /// input, itself among them.
 fn departure<'a>(new: &Use, peers: &[&Use], old: &[Use<'a>]) -> Option<(Use<'a>, bool)> {
-    let is_fixed_input = new.received.is_none_or(|own| own.as_str() != VARIES);
+    let is_fixed_input = new.received.is_none_or(|input| input.as_str() != VARIES);
     let same: Vec<_> = (old.iter())
-        .filter(|own| is_fixed_input && is_alike(own.received, new.received))
+        .filter(|usage| is_fixed_input && is_alike(usage.received, new.received))
         .collect();
     let Some(&&first) = same.first() else {
         // The input is new, so only a field that was always passed on, or always taken out, says what to expect.
-        let mut received = old.iter().filter(|own| own.received.is_some());
+        let mut received = old.iter().filter(|usage| usage.received.is_some());
         let first = *received.clone().next().filter(|_| new.received.is_some())?;
         let departs = received.clone().all(Use::is_passed_on) && !new.is_passed_on()
-            || received.clone().all(|own| own.sent.is_none()) && new.sent.is_some()
-            || received.all(|own| own.sent.is_some()) && new.sent.is_none();
+            || received.clone().all(|usage| usage.sent.is_none()) && new.sent.is_some()
+            || received.all(|usage| usage.sent.is_some()) && new.sent.is_none();
         return departs.then_some((first, false));
     };
-    let departs = if same.iter().any(|own| is_alike(own.sent, new.sent)) {
+    let departs = if same.iter().any(|usage| is_alike(usage.sent, new.sent)) {
         false
     } else if same
         .iter()
-        .all(|own| own.sent.is_some() != new.sent.is_some())
+        .all(|usage| usage.sent.is_some() != new.sent.is_some())
     {
         true
     } else {
-        let is_steady = peers.iter().all(|own| is_alike(own.sent, new.sent));
-        same.iter().all(|own| is_alike(own.sent, first.sent))
+        let is_steady = peers.iter().all(|usage| is_alike(usage.sent, new.sent));
+        same.iter().all(|usage| is_alike(usage.sent, first.sent))
             && (is_steady || first.is_passed_on() || calls(same.iter().copied()) >= ENOUGH_CALLS)
     };
     departs.then_some((first, true))
@@ -132,38 +132,38 @@ fn of_fields<'a>(pair: &Pair<'a>, key: Key<'a>, [old, new]: &[Tally<'a>; 2]) -> 
     let has_holes = fields.contains(&&HOLES);
     for field in fields
         .into_iter()
-        .filter(|own| !has_holes || is_in_document(own))
+        .filter(|candidate| !has_holes || is_in_document(candidate))
     {
         let (before, now) = (old.uses(field), new.uses(field));
-        for own in &now {
+        for usage in &now {
             let peers: Vec<_> = now
                 .iter()
-                .filter(|peer| peer.received == own.received)
+                .filter(|peer| peer.received == usage.received)
                 .collect();
-            let Some((was, is_same_input)) = departure(own, &peers, &before) else {
+            let Some((was, is_same_input)) = departure(usage, &peers, &before) else {
                 continue;
             };
             // Another phone may be behind a NAT, or have a number for a name.
-            let is_other_phone =
-                (was.sent.zip(own.sent)).is_some_and(|(was, is)| are_alike_but_for_owners(was, is));
+            let is_other_phone = (was.sent.zip(usage.sent))
+                .is_some_and(|(was, is)| are_alike_but_for_owners(was, is));
             let as_before = |peer: &&Use| before.iter().any(|old| is_alike(old.sent, peer.sent));
             let could = now
                 .iter()
-                .filter(|peer| peer.received.is_some() == own.received.is_some());
+                .filter(|peer| peer.received.is_some() == usage.received.is_some());
             findings.push(Finding {
                 difference: Difference::Field {
                     field: (*field).to_owned(),
                     values: match is_same_input || !was.is_passed_on() {
-                        true => [was.sent.cloned(), own.sent.cloned()],
-                        false => [own.received.cloned(), own.sent.cloned()],
+                        true => [was.sent.cloned(), usage.sent.cloned()],
+                        false => [usage.received.cloned(), usage.sent.cloned()],
                     },
-                    is_passed_on: [was.is_passed_on(), own.is_passed_on()],
-                    is_received: own.received.is_some(),
+                    is_passed_on: [was.is_passed_on(), usage.is_passed_on()],
+                    is_received: usage.received.is_some(),
                 },
                 keys: [key; 2],
-                members: [was.member, own.member],
-                count: [own.calls, calls(could)],
-                is_own_doing: is_same_input && own.received.is_some(),
+                members: [was.member, usage.member],
+                count: [usage.calls, calls(could)],
+                is_own_doing: is_same_input && usage.received.is_some(),
                 is_mix: pair.node(key.0).is_end && (is_other_phone || peers.iter().any(as_before)),
             });
         }
@@ -173,26 +173,29 @@ fn of_fields<'a>(pair: &Pair<'a>, key: Key<'a>, [old, new]: &[Tally<'a>; 2]) -> 
 
 /// What is inside a field comes and goes with it.
 fn without_inner_fields(mut findings: Vec<Finding>) -> Vec<Finding> {
-    let comes_or_goes = |own: &Finding| match &own.difference {
+    let comes_or_goes = |finding: &Finding| match &finding.difference {
         Difference::Field { field, values, .. } => {
-            let is_void = |own: &Option<Shown>| own.as_deref().is_none_or(|own| own == "declined");
+            let is_void =
+                |value: &Option<Shown>| value.as_deref().is_none_or(|text| text == "declined");
             values.iter().any(is_void).then(|| field.clone())
         }
         _ => None,
     };
     let outer: BTreeSet<_> = findings.iter().filter_map(comes_or_goes).collect();
     // A codec's lines come and go with its place in the list.
-    let lists = findings.iter().filter_map(|own| own.difference.field());
+    let lists = findings
+        .iter()
+        .filter_map(|finding| finding.difference.field());
     let lists: Vec<_> = lists
-        .filter(|own| own.ends_with("/codecs"))
+        .filter(|listed| listed.ends_with("/codecs"))
         .map(str::to_owned)
         .collect();
-    findings.retain(|own| {
-        comes_or_goes(own).is_none_or(|field| {
+    findings.retain(|finding| {
+        comes_or_goes(finding).is_none_or(|field| {
             let mut around = field
                 .match_indices(['/', ';'])
                 .map(|(end, _)| &field[..end]);
-            !around.any(|own| outer.contains(own))
+            !around.any(|inner| outer.contains(inner))
                 && !lists
                     .iter()
                     .any(|list| *list != field && is_within(&field, list))
@@ -203,14 +206,17 @@ fn without_inner_fields(mut findings: Vec<Finding>) -> Vec<Finding> {
 
 fn of_message<'a>(pair: &Pair<'a>, key: Key<'a>) -> Vec<Finding<'a>> {
     let tallies = |is_passed_on| [0, 1].map(|side| Tally::of(pair, side, key, is_passed_on));
-    let has_both = |own: &[Tally; 2]| own.iter().all(|tally| !tally.members.is_empty());
+    let has_both = |both: &[Tally; 2]| both.iter().all(|tally| !tally.members.is_empty());
     let alike: Vec<_> = [Some(false), Some(true)]
         .map(tallies)
         .into_iter()
         .filter(has_both)
         .collect();
     if !alike.is_empty() {
-        return (alike.iter().flat_map(|own| of_fields(pair, key, own))).collect();
+        return (alike
+            .iter()
+            .flat_map(|tallies| of_fields(pair, key, tallies)))
+        .collect();
     }
     let [Some(old), Some(new)] = [0, 1].map(|side| pair.having(side, key).next()) else {
         return Vec::new();
@@ -226,7 +232,10 @@ fn of_message<'a>(pair: &Pair<'a>, key: Key<'a>) -> Vec<Finding<'a>> {
     if new.2.stage == Stage::Request || findings.is_empty() || is_lost(old) || is_lost(new) {
         return findings;
     }
-    let calls = pair.having(1, key).map(|own| own.1.pattern.calls).sum();
+    let calls = pair
+        .having(1, key)
+        .map(|instance| instance.1.pattern.calls)
+        .sum();
     vec![Finding {
         difference: Difference::Author {
             is_itself: new.2.source.is_none(),

@@ -30,7 +30,7 @@ pub struct Arrow {
 /// In the old call's order, so that a race moves nothing. What is new comes after the latest that came before it.
 fn rows(old: &Member, new: &Member, finding: &Finding) -> Vec<[Option<usize>; 2]> {
     let mut rows: Vec<_> = (0..old.pattern.messages.len())
-        .map(|own| [Some(own), None])
+        .map(|old_place| [Some(old_place), None])
         .collect();
     let mut next = 0;
     for (place, key) in new.keys().enumerate() {
@@ -67,7 +67,7 @@ impl Example {
                 members[side].key(place),
             );
             let mut lane = |node: usize| {
-                (lanes.iter().position(|&own| own == node)).unwrap_or_else(|| {
+                (lanes.iter().position(|&lane| lane == node)).unwrap_or_else(|| {
                     lanes.push(node);
                     lanes.len() - 1
                 })
@@ -80,9 +80,9 @@ impl Example {
                 is_incidental: sent.is_incidental,
             }
         };
-        let own = [0, 1].map(|side| members[side].place(finding.keys[side]));
+        let places = [0, 1].map(|side| members[side].place(finding.keys[side]));
         let is_own = |row: &[Option<usize>; 2]| {
-            (0..2).any(|side| own[side].is_some() && row[side] == own[side])
+            (0..2).any(|side| places[side].is_some() && row[side] == places[side])
         };
         Self {
             row: rows.iter().position(is_own).unwrap_or(0),

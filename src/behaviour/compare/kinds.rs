@@ -21,7 +21,7 @@ fn groups<'a>(profiles: &[&'a Profile]) -> Vec<Group<'a>> {
         for pattern in profile
             .patterns
             .iter()
-            .filter(|own| !own.messages.is_empty())
+            .filter(|pattern| !pattern.messages.is_empty())
         {
             kinds
                 .entry(&pattern.kind)
@@ -35,13 +35,15 @@ fn groups<'a>(profiles: &[&'a Profile]) -> Vec<Group<'a>> {
             .1
             .messages
             .iter()
-            .map(|own| own.label.as_str())
+            .map(|sent| sent.label.as_str())
             .collect();
         labels.sort_unstable();
         let alike = labels.chunk_by(|one, other| one == other);
         Group {
             kind,
-            labels: alike.flat_map(|own| own.iter().copied().zip(0..)).collect(),
+            labels: alike
+                .flat_map(|group_labels| group_labels.iter().copied().zip(0..))
+                .collect(),
             patterns,
         }
     };
@@ -58,21 +60,24 @@ impl Group<'_> {
     }
 
     fn asks_as(&self, other: &Group) -> bool {
-        let [one, other] = [self, other].map(|own| (own.kind.subject, &own.kind.opening));
+        let [one, other] = [self, other].map(|group| (group.kind.subject, &group.kind.opening));
         one == other
     }
 
     fn shares_parties_with(&self, other: &Group) -> bool {
-        let [own, theirs] = [self, other].map(|group| {
-            let all = group.patterns.iter().flat_map(|(_, own)| &own.parties);
+        let [ours, theirs] = [self, other].map(|group| {
+            let all = group
+                .patterns
+                .iter()
+                .flat_map(|(_, pattern)| &pattern.parties);
             all.collect::<BTreeSet<_>>()
         });
-        !own.is_disjoint(&theirs)
+        !ours.is_disjoint(&theirs)
     }
 
     /// What the ends did counts most, since the network's part is what may have changed.
     fn distance(&self, other: &Group) -> (bool, usize, usize) {
-        let scripts = [self, other].map(|own| BTreeSet::from_iter(&own.kind.script));
+        let scripts = [self, other].map(|group| BTreeSet::from_iter(&group.kind.script));
         (
             self.kind.is_emergency != other.kind.is_emergency,
             scripts[0].symmetric_difference(&scripts[1]).count(),
@@ -87,7 +92,7 @@ impl Group<'_> {
             is_emergency,
             ..
         } = self.kind;
-        let others = script.iter().filter(|own| *own != opening).cloned();
+        let others = script.iter().filter(|label| *label != opening).cloned();
         let emergency = if *is_emergency { "emergency " } else { "" };
         let words = [
             format!("{emergency}{opening}"),
@@ -102,24 +107,24 @@ impl Group<'_> {
 }
 
 /// The old group that a kind of call new to this side has come from. With none, it is only more traffic.
-fn forerunner(own: &Group, old: &[Group], is_gone: &[bool]) -> Option<usize> {
-    let alike = || (0..old.len()).filter(|&place| old[place].asks_as(own));
+fn forerunner(group: &Group, old: &[Group], is_gone: &[bool]) -> Option<usize> {
+    let alike = || (0..old.len()).filter(|&place| old[place].asks_as(group));
     let nearest = |places: &mut dyn Iterator<Item = usize>| {
-        places.min_by_key(|&place| (old[place].distance(own), !is_gone[place]))
+        places.min_by_key(|&place| (old[place].distance(group), !is_gone[place]))
     };
     let is_mixed = alike().any(|place| !is_gone[place]);
-    if own.has_failed() {
+    if group.has_failed() {
         // The same parties used to get through every time.
-        let of_parties = || alike().filter(|&place| old[place].shares_parties_with(own));
+        let of_parties = || alike().filter(|&place| old[place].shares_parties_with(group));
         let was_sound = of_parties().all(|place| !old[place].has_failed());
         return nearest(&mut alike().filter(|&place| is_gone[place]))
             .or_else(|| nearest(&mut of_parties().filter(|_| was_sound)));
     }
     nearest(&mut alike()).filter(|&place| {
         let other = &old[place];
-        let is_other_test = other.kind.is_emergency != own.kind.is_emergency
-            || other.kind.outcome != own.kind.outcome
-                && other.kind.script != own.kind.script
+        let is_other_test = other.kind.is_emergency != group.kind.is_emergency
+            || other.kind.outcome != group.kind.outcome
+                && other.kind.script != group.kind.script
                 && !other.has_failed();
         is_gone[place] && !(is_mixed && is_other_test)
     })
@@ -132,25 +137,28 @@ pub fn pair<'a>(
     comparison: &mut Comparison,
 ) -> Vec<Pair<'a>> {
     let (old, new) = (groups(old), groups(&[new]));
-    let twin = |own: &Group, others: &[Group]| {
-        (others.binary_search_by_key(&own.kind, |other| other.kind)).ok()
+    let twin = |group: &Group, others: &[Group]| {
+        (others.binary_search_by_key(&group.kind, |other| other.kind)).ok()
     };
-    let is_gone: Vec<_> = old.iter().map(|own| twin(own, &new).is_none()).collect();
+    let is_gone: Vec<_> = old
+        .iter()
+        .map(|group| twin(group, &new).is_none())
+        .collect();
     let (mut pairs, mut is_paired) = (Vec::new(), vec![false; old.len()]);
-    for own in &new {
-        match twin(own, &old).or_else(|| forerunner(own, &old, &is_gone)) {
+    for group in &new {
+        match twin(group, &old).or_else(|| forerunner(group, &old, &is_gone)) {
             Some(place) => {
                 is_paired[place] = true;
-                comparison.compared[1] += own.calls();
-                pairs.push(Pair::new([&old[place].patterns, &own.patterns]));
+                comparison.compared[1] += group.calls();
+                pairs.push(Pair::new([&old[place].patterns, &group.patterns]));
             }
-            None => comparison.unpaired[1].push(own.unpaired()),
+            None => comparison.unpaired[1].push(group.unpaired()),
         }
     }
-    for (own, is_paired) in old.iter().zip(is_paired) {
+    for (group, is_paired) in old.iter().zip(is_paired) {
         match is_paired {
-            true => comparison.compared[0] += own.calls(),
-            false => comparison.unpaired[0].push(own.unpaired()),
+            true => comparison.compared[0] += group.calls(),
+            false => comparison.unpaired[0].push(group.unpaired()),
         }
     }
     pairs

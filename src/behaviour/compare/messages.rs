@@ -15,26 +15,36 @@ struct Lone<'a> {
 
 /// Whether the calls of a member had all that leads to a message, and show that it was not sent.
 fn lacks(member: &Member, key: Key, name: &str, grounds: &[Key]) -> bool {
-    let is_excused = |(to, own): &(usize, String)| member.places[*to] == key.1 && own == name;
+    let is_excused = |(to, label): &(usize, String)| member.places[*to] == key.1 && label == name;
     member.sent(key).is_none()
         && member.places.contains(&key.0)
-        && (grounds.iter()).all(|&ground| member.sent(ground).is_some_and(|own| !own.is_open))
+        && (grounds.iter()).all(|&ground| member.sent(ground).is_some_and(|sent| !sent.is_open))
         && !member.pattern.excused.iter().any(is_excused)
 }
 
 fn lone<'a>(pair: &Pair<'a>, side: usize, key: Key<'a>) -> Option<Lone<'a>> {
-    let (place, member, sent) = pair.having(side, key).find(|own| !own.2.is_incidental)?;
-    let grounds: Vec<_> = sent.after.iter().map(|&own| member.key(own)).collect();
+    let (place, member, sent) = pair
+        .having(side, key)
+        .find(|instance| !instance.2.is_incidental)?;
+    let grounds: Vec<_> = sent
+        .after
+        .iter()
+        .map(|&ground| member.key(ground))
+        .collect();
     let lacking = |side: usize| {
         let (members, grounds) = (pair.sides[side].iter().enumerate(), &grounds);
-        members.filter(move |(_, own)| lacks(own, key, &sent.name, grounds))
+        members.filter(move |(_, member)| lacks(member, key, &sent.name, grounds))
     };
     let having = |side| {
         pair.having(side, key)
-            .map(|own| own.1.pattern.calls)
+            .map(|instance| instance.1.pattern.calls)
             .sum::<usize>()
     };
-    let without = |side| lacking(side).map(|own| own.1.pattern.calls).sum::<usize>();
+    let without = |side| {
+        lacking(side)
+            .map(|instance| instance.1.pattern.calls)
+            .sum::<usize>()
+    };
     let other = lacking(1 - side).next()?.0;
     // The old side must be of one mind.
     if having(0) > 0 && without(0) > 0 || side == 1 && having(0) > 0 {
@@ -72,8 +82,8 @@ fn lone<'a>(pair: &Pair<'a>, side: usize, key: Key<'a>) -> Option<Lone<'a>> {
 
 /// How a new message takes the place of one that is gone, if it does.
 fn replacement(pair: &Pair, gone: &Lone, new: &Lone) -> Option<Difference> {
-    let [old_key, new_key] = [gone, new].map(|own| own.finding.keys[0]);
-    let is_challenge = |own: &Lone| own.sent.label.ends_with(FIRST_TRY);
+    let [old_key, new_key] = [gone, new].map(|lone| lone.finding.keys[0]);
+    let is_challenge = |lone: &Lone| lone.sent.label.ends_with(FIRST_TRY);
     match () {
         () if old_key.0 != new_key.0 || gone.sent.stage != new.sent.stage => None,
         () if old_key.2 == new_key.2 => Some(Difference::Receiver(pair.node(old_key.1).title())),
@@ -98,7 +108,10 @@ fn other_refresh<'a>(pair: &Pair<'a>) -> Option<Finding<'a>> {
     let (old, new) = old
         .zip(new)
         .filter(|(old, new)| old.0.0 == new.0.0 && old.2.name != new.2.name)?;
-    let calls = pair.having(1, new.0).map(|own| own.1.pattern.calls).sum();
+    let calls = pair
+        .having(1, new.0)
+        .map(|instance| instance.1.pattern.calls)
+        .sum();
     Some(Finding {
         difference: Difference::Substitute([old.0.2.to_owned(), new.0.2.to_owned()]),
         keys: [old.0, new.0],
@@ -115,17 +128,17 @@ pub fn findings<'a>(pair: &Pair<'a>) -> Vec<Finding<'a>> {
         all.collect::<Vec<_>>()
     });
     let mut findings = Vec::new();
-    for mut own in new {
+    for mut lone in new {
         let replaced = (gone.iter().enumerate())
-            .find_map(|(place, gone)| Some((place, replacement(pair, gone, &own)?)));
+            .find_map(|(place, gone)| Some((place, replacement(pair, gone, &lone)?)));
         if let Some((place, difference)) = replaced {
             let gone = gone.remove(place).finding;
-            own.finding.difference = difference;
-            (own.finding.keys[0], own.finding.members[0]) = (gone.keys[0], gone.members[0]);
+            lone.finding.difference = difference;
+            (lone.finding.keys[0], lone.finding.members[0]) = (gone.keys[0], gone.members[0]);
         }
-        findings.push(own.finding);
+        findings.push(lone.finding);
     }
-    findings.extend(gone.into_iter().map(|own| own.finding));
+    findings.extend(gone.into_iter().map(|lone| lone.finding));
     findings.extend(other_refresh(pair));
     findings
 }

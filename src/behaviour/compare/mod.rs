@@ -36,14 +36,16 @@ impl Comparison {
     /// The titles of the nodes that calls no longer reach, though they come out as before. The tap may lack them.
     pub fn silent_nodes(&self) -> Vec<String> {
         let has = |test: fn(&Difference) -> bool| {
-            self.changes.iter().filter(move |own| test(&own.difference))
+            self.changes
+                .iter()
+                .filter(move |change| test(&change.difference))
         };
-        let is_unchanged = has(|own| matches!(own, Difference::Fate(_)))
+        let is_unchanged = has(|difference| matches!(difference, Difference::Fate(_)))
             .next()
             .is_none();
-        let silent = has(|own| {
+        let silent = has(|difference| {
             matches!(
-                own,
+                difference,
                 Difference::Message {
                     is_new: false,
                     is_hop_silent: true,
@@ -53,7 +55,7 @@ impl Comparison {
         });
         silent
             .filter(|_| is_unchanged)
-            .flat_map(|own| own.receivers.clone())
+            .flat_map(|change| change.receivers.clone())
             .collect()
     }
 }
@@ -111,7 +113,7 @@ pub enum Difference {
     /// The medians of the set-up delay, and how much of the shift is this node's. In milliseconds.
     Delay {
         medians: [i64; 2],
-        own: i64,
+        node_delay: i64,
     },
 }
 
@@ -119,16 +121,24 @@ impl Change {
     /// What it was and what it is, in a word or a value. `None` for what is absent.
     pub fn values(&self) -> [Option<String>; 2] {
         match &self.difference {
-            Difference::Field { values, .. } => values.clone().map(|own| own.map(String::from)),
+            Difference::Field { values, .. } => values.clone().map(|value| value.map(String::from)),
             Difference::Message { label, is_new, .. } => {
                 [!is_new, *is_new].map(|is_sent| is_sent.then(|| label.clone()))
             }
             Difference::Substitute(labels) => labels.clone().map(Some),
             Difference::Receiver(old) => [Some(old.clone()), Some(self.receivers.join(", "))],
-            Difference::Author { is_itself } => [!is_itself, *is_itself]
-                .map(|is_itself| Some(if is_itself { "its own" } else { "passed on" }.into())),
-            Difference::Fate(fates) => fates.map(|own| Some(own.to_string())),
-            Difference::Delay { medians, .. } => medians.map(|own| Some(format!("{own} ms"))),
+            Difference::Author { is_itself } => [!is_itself, *is_itself].map(|is_itself| {
+                Some(
+                    if is_itself {
+                        "its node_delay"
+                    } else {
+                        "passed on"
+                    }
+                    .into(),
+                )
+            }),
+            Difference::Fate(fates) => fates.map(|fate| Some(fate.to_string())),
+            Difference::Delay { medians, .. } => medians.map(|median| Some(format!("{median} ms"))),
         }
     }
 }
@@ -161,7 +171,7 @@ impl Difference {
         {
             *values = values
                 .each_ref()
-                .map(|own| own.as_ref().map(|_| Shown::default()));
+                .map(|value| value.as_ref().map(|_| Shown::default()));
         }
         essence
     }
@@ -185,12 +195,15 @@ struct Finding<'a> {
 pub fn compare(old: &[&Profile], new: &Profile, ignored: &Ignored) -> Comparison {
     let mut comparison = Comparison::default();
     let mut pairs = kinds::pair(old, new, &mut comparison);
-    let patterns = old.iter().chain([&new]).flat_map(|own| &own.patterns);
+    let patterns = old
+        .iter()
+        .chain([&new])
+        .flat_map(|profile| &profile.patterns);
     let nodes = patterns
-        .flat_map(|own| &own.nodes)
-        .filter(|own| !own.is_end && !own.is_mere_server());
+        .flat_map(|pattern| &pattern.nodes)
+        .filter(|node| !node.is_end && !node.is_mere_server());
     let parts = nodes
-        .map(|own| ((&own.protocol[..], &own.address[..]), &own.part[..]))
+        .map(|node| ((&node.protocol[..], &node.address[..]), &node.part[..]))
         .collect();
     pairs.iter_mut().for_each(|pair| pair.name_servers(&parts));
     let mut merger = Merger::default();
@@ -200,7 +213,8 @@ pub fn compare(old: &[&Profile], new: &Profile, ignored: &Ignored) -> Comparison
         findings.extend(contents::findings(pair));
         findings.sort_by_cached_key(|finding| pair.position(finding.keys));
         let parents = causes::parents(pair, &findings);
-        let root = |own: usize| std::iter::successors(Some(own), |&own| parents[own]).last();
+        let root =
+            |start: usize| std::iter::successors(Some(start), |&child| parents[child]).last();
         let is_told = |finding: &Finding| !finding.is_mix && !ignored.covers(&finding.difference);
         let mut told = Vec::new();
         for (place, finding) in findings.iter().enumerate() {
@@ -233,7 +247,12 @@ struct Merger {
 
 impl Merger {
     fn add(&mut self, pair: &Pair, finding: &Finding, root: Option<&Finding>) {
-        let identity = |own: &Finding| (pair.node(own.keys[1].0).title(), own.difference.essence());
+        let identity = |finding: &Finding| {
+            (
+                pair.node(finding.keys[1].0).title(),
+                finding.difference.essence(),
+            )
+        };
         let (from, to, label) = finding.keys[1];
         let root = root.map(identity).filter(|root| *root != identity(finding));
         let place = *self.places.entry(identity(finding)).or_insert_with(|| {
@@ -265,7 +284,7 @@ impl Merger {
         for host in pair.hosts(from) {
             add_once(&mut change.node.hosts, host.clone());
         }
-        change.count = [0, 1].map(|own| change.count[own] + finding.count[own]);
+        change.count = [0, 1].map(|side| change.count[side] + finding.count[side]);
     }
 
     fn finish(self) -> Vec<Change> {
@@ -287,7 +306,7 @@ impl Merger {
             add_once(&mut nodes, change.node.title());
         }
         changes.sort_by_cached_key(|change| {
-            let node = nodes.iter().position(|own| *own == change.node.title());
+            let node = nodes.iter().position(|title| *title == change.node.title());
             (node, !matches!(change.difference, Difference::Fate(_)))
         });
         changes

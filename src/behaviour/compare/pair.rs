@@ -43,7 +43,12 @@ impl<'a> Member<'a> {
     }
 
     fn node(&self, place: usize) -> Option<&'a Node> {
-        Some(&self.pattern.nodes[self.places.iter().position(|&own| own == place)?])
+        Some(
+            &self.pattern.nodes[self
+                .places
+                .iter()
+                .position(|&candidate| candidate == place)?],
+        )
     }
 }
 
@@ -68,13 +73,13 @@ fn places<'a>(known: &mut Vec<&'a Node>, first: &[Node], nodes: &'a [Node]) -> V
     ];
     let mut places: Vec<Option<usize>> = vec![None; nodes.len()];
     for sign in signs {
-        for (own, node) in nodes.iter().enumerate() {
+        for (position, node) in nodes.iter().enumerate() {
             let fits = |&place: &usize| {
                 !places.contains(&Some(place))
                     && may_be(known[place], node)
                     && sign(known[place], node)
             };
-            places[own] = places[own].or_else(|| (0..known.len()).find(fits));
+            places[position] = places[position].or_else(|| (0..known.len()).find(fits));
         }
     }
     let place = |(place, node): (Option<usize>, _)| {
@@ -109,12 +114,12 @@ impl<'a> Pair<'a> {
         Self {
             is_half_seen: (0..nodes.len()).map(is_half_seen).collect(),
             nodes: (nodes.iter().zip(0..).map(|(&node, place)| {
-                let mut own = on(1, place).unwrap_or(node).clone();
-                own.name = own.name.or(node.name.clone());
-                if own.is_mere_server() && node.is_end {
-                    (own.part, own.is_end) = (node.part.clone(), true);
+                let mut merged = on(1, place).unwrap_or(node).clone();
+                merged.name = merged.name.or(node.name.clone());
+                if merged.is_mere_server() && node.is_end {
+                    (merged.part, merged.is_end) = (node.part.clone(), true);
                 }
-                own
+                merged
             }))
             .collect(),
             sides,
@@ -137,17 +142,19 @@ impl<'a> Pair<'a> {
     pub fn has_node(&self, side: usize, place: usize) -> bool {
         self.sides[side]
             .iter()
-            .any(|own| own.places.contains(&place))
+            .any(|member| member.places.contains(&place))
     }
 
     pub fn hosts(&self, place: usize) -> impl Iterator<Item = &'a String> {
-        let nodes = self.sides[1].iter().filter_map(move |own| own.node(place));
+        let nodes = self.sides[1]
+            .iter()
+            .filter_map(move |member| member.node(place));
         nodes.flat_map(|node| &node.hosts)
     }
 
     pub fn half_seen(&self) -> impl Iterator<Item = String> {
         let nodes = self.nodes.iter().zip(&self.is_half_seen);
-        nodes.filter(|own| *own.1).map(|(node, _)| node.title())
+        nodes.filter(|entry| *entry.1).map(|(node, _)| node.title())
     }
 
     /// The messages of a side that can be compared, each once, as they first come.
@@ -172,7 +179,7 @@ impl<'a> Pair<'a> {
         let on = |side: usize| {
             self.sides[side]
                 .iter()
-                .find_map(|own| own.place(keys[side]))
+                .find_map(|member| member.place(keys[side]))
         };
         on(0).into_iter().chain(on(1)).min().unwrap_or(0)
     }

@@ -56,7 +56,10 @@ pub fn findings<'a>(pair: &Pair<'a>, told: &[&Finding<'a>]) -> Vec<Finding<'a>> 
 }
 
 fn calls(pair: &Pair) -> usize {
-    pair.sides[1].iter().map(|own| own.pattern.calls).sum()
+    pair.sides[1]
+        .iter()
+        .map(|member| member.pattern.calls)
+        .sum()
 }
 
 fn fate<'a>(pair: &Pair<'a>, told: &[&Finding<'a>]) -> Option<Finding<'a>> {
@@ -64,18 +67,22 @@ fn fate<'a>(pair: &Pair<'a>, told: &[&Finding<'a>]) -> Option<Finding<'a>> {
         .sides
         .each_ref()
         .map(|side| Fate::of(&side[0].pattern.kind));
-    if fates[0] == fates[1] || fates.iter().any(|own| own.0 == Outcome::Unknown) {
+    if fates[0] == fates[1] || fates.iter().any(|fate| fate.0 == Outcome::Unknown) {
         return None;
     }
     // It is put down to the first node that does otherwise, and a timeout to the last that left a request unanswered.
     let first = told.first().filter(|_| fates[1].0 != Outcome::TimedOut);
     let stalled = || {
         let member = &pair.sides[1][0];
-        let open = member.pattern.messages.iter().rposition(|own| own.is_open);
+        let open = member
+            .pattern
+            .messages
+            .iter()
+            .rposition(|sent| sent.is_open);
         let (from, to, label) = member.key(open.unwrap_or(0));
         ([(to, from, label); 2], [0; 2])
     };
-    let (keys, members) = first.map_or_else(stalled, |own| (own.keys, own.members));
+    let (keys, members) = first.map_or_else(stalled, |finding| (finding.keys, finding.members));
     Some(Finding {
         difference: Difference::Fate(fates),
         keys,
@@ -90,11 +97,11 @@ fn delay<'a>(pair: &Pair<'a>) -> Option<Finding<'a>> {
     let first = &pair.sides[1][0];
     let last = first.pattern.set_up?;
     let [old, new] = pair.sides.each_ref().map(|side| {
-        let alike = side
-            .iter()
-            .filter(|own| own.pattern.set_up.map(|place| own.key(place)) == Some(first.key(last)));
+        let alike = side.iter().filter(|member| {
+            member.pattern.set_up.map(|place| member.key(place)) == Some(first.key(last))
+        });
         let mut delays: Vec<_> = alike
-            .flat_map(|own| &own.pattern.setup_ms)
+            .flat_map(|member| &member.pattern.setup_ms)
             .copied()
             .collect();
         delays.sort_by(f64::total_cmp);
@@ -103,8 +110,11 @@ fn delay<'a>(pair: &Pair<'a>) -> Option<Finding<'a>> {
     let medians = [*old.get(old.len() / 2)?, *new.get(new.len() / 2)?];
     let held = |side, key| {
         let having = pair.having(side, key);
-        let calls: usize = having.clone().map(|own| own.1.pattern.calls).sum();
-        (calls > 0).then(|| having.map(|own| own.2.held_ms).sum::<f64>() / calls as f64)
+        let calls: usize = having
+            .clone()
+            .map(|instance| instance.1.pattern.calls)
+            .sum();
+        (calls > 0).then(|| having.map(|instance| instance.2.held_ms).sum::<f64>() / calls as f64)
     };
     let keys = first.keys().zip(&first.pattern.messages).take(last + 1);
     let growths = keys
@@ -116,7 +126,7 @@ fn delay<'a>(pair: &Pair<'a>) -> Option<Finding<'a>> {
             && (sent.stage == Stage::Final && sent.name.ends_with("/INVITE") || sent.name == "ANM")
     };
     let (by_people, by_machines): (Vec<_>, Vec<_>) = growths.partition(is_by_person);
-    let shift = medians[1] - medians[0] - by_people.iter().map(|own| own.2).sum::<f64>();
+    let shift = medians[1] - medians[0] - by_people.iter().map(|held| held.2).sum::<f64>();
     let are_apart = old.len().min(new.len()) >= MANY_CALLS
         && (old[old.len() * 9 / 10] < new[new.len() / 10]
             || new[new.len() * 9 / 10] < old[old.len() / 10]);
@@ -129,12 +139,12 @@ fn delay<'a>(pair: &Pair<'a>) -> Option<Finding<'a>> {
     if is_within_old || shift.abs() < least.max(NOTABLE_SHARE * medians[0].min(medians[1])) {
         return None;
     }
-    let (key, _, own) = (by_machines.into_iter())
+    let (key, _, node_delay) = (by_machines.into_iter())
         .max_by(|one, other| (one.2 * shift).total_cmp(&(other.2 * shift)))?;
     Some(Finding {
         difference: Difference::Delay {
-            medians: medians.map(|own| own.round() as i64),
-            own: own.round() as i64,
+            medians: medians.map(|median| median.round() as i64),
+            node_delay: node_delay.round() as i64,
         },
         keys: [key; 2],
         members: [0; 2],

@@ -23,7 +23,7 @@ const XML_SETTINGS: [&str; 7] = [
 fn is_map_key(key: &str, value: &Value) -> bool {
     match value {
         Value::Null => true,
-        Value::Object(members) => is_made_up(key) || members.values().any(|own| own == key),
+        Value::Object(members) => is_made_up(key) || members.values().any(|value| value == key),
         _ => false,
     }
 }
@@ -46,7 +46,7 @@ impl Reader<'_> {
                 self.put(field, "");
             }
             Value::Array(items) => {
-                (items.iter()).for_each(|own| self.json_value(field.clone(), own))
+                (items.iter()).for_each(|value| self.json_value(field.clone(), value))
             }
             Value::String(text) => self.put_any(field, text),
             other => self.put_any(field, &other.to_string()),
@@ -57,7 +57,7 @@ impl Reader<'_> {
         let (mut reader, mut path) = (quick_xml::Reader::from_str(text), vec!["XML".to_owned()]);
         let place = |path: &[String]| {
             path.iter()
-                .position(|own| LOCATIONS.contains(&own.as_str()))
+                .position(|step| LOCATIONS.contains(&step.as_str()))
         };
         loop {
             let event = reader.read_event();

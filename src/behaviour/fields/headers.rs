@@ -43,11 +43,11 @@ fn spelt(name: &str) -> String {
     let mut spelt = String::with_capacity(name.len());
     for word in name.split('-') {
         let start = spelt.len();
-        let is_it = |own: &&&str| own.eq_ignore_ascii_case(word);
+        let is_it = |spelling: &&&str| spelling.eq_ignore_ascii_case(word);
         spelt.push_str(ODD.iter().find(is_it).unwrap_or(&word));
-        if CAPITALS.iter().any(|own| is_it(&own)) {
+        if CAPITALS.iter().any(|spelling| is_it(&spelling)) {
             spelt[start..].make_ascii_uppercase();
-        } else if !ODD.iter().any(|own| is_it(&own)) {
+        } else if !ODD.iter().any(|spelling| is_it(&spelling)) {
             spelt[start..].make_ascii_lowercase();
             (spelt.get_mut(start..=start)).map(str::make_ascii_uppercase);
         }
@@ -72,13 +72,17 @@ impl Reader<'_> {
         .sum();
         let (head, body) = text.split_at(head);
         let (mut content_type, mut routes) = ("", ROUTES.map(|_| Vec::new()));
-        for (field, value) in Headers::after_first_line(head).filter_map(|own| own.name_and_value())
+        for (field, value) in
+            Headers::after_first_line(head).filter_map(|header| header.name_and_value())
         {
             let field = spelt(field);
             if field == "Content-Type" {
                 content_type = value;
             }
-            match ROUTES.iter().position(|own| *own == field) {
+            match ROUTES
+                .iter()
+                .position(|route_header| *route_header == field)
+            {
                 Some(route) => routes[route].extend(items(value)),
                 None => self.header(field, value),
             }
@@ -105,7 +109,7 @@ impl Reader<'_> {
 
     /// An HTTP/2 message that lacks what it must have had may lack any other header too.
     fn has_holes(&self, head: &str, name: Name, body: &str) -> bool {
-        let has = |field: &str| self.entries.iter().any(|own| own.field == field);
+        let has = |field: &str| self.entries.iter().any(|entry| entry.field == field);
         let words: Vec<_> = head.lines().next().unwrap_or_default().split(' ').collect();
         words.contains(&"HTTP/2")
             && (words.contains(&HOLES)
@@ -126,10 +130,10 @@ impl Reader<'_> {
             (_, true) => {}
             (_, false) => {
                 let (path, query) = second.split_once('?').unwrap_or((second, ""));
-                let segment = |own| match own {
+                let segment = |part| match part {
                     "" => "".into(),
-                    _ if is_made_up(own) => "{id}".into(),
-                    _ => self.masks.text(own),
+                    _ if is_made_up(part) => "{id}".into(),
+                    _ => self.masks.text(part),
                 };
                 let segments: Vec<String> = path.split('/').map(segment).collect();
                 self.put(TARGET, segments.join("/"));
@@ -158,7 +162,7 @@ impl Reader<'_> {
             .unwrap_or(("", value));
         self.put(field, scheme);
         for (name, value) in items(rest)
-            .filter(|own| own.contains('='))
+            .filter(|item| item.contains('='))
             .map(name_and_value)
         {
             if matches!(
@@ -191,7 +195,7 @@ impl Reader<'_> {
     }
 
     fn parameters<'p>(&mut self, field: &str, all: impl Iterator<Item = &'p str>) {
-        for (name, value) in all.filter(|own| !own.is_empty()).map(name_and_value) {
+        for (name, value) in all.filter(|item| !item.is_empty()).map(name_and_value) {
             // What is left of a subscription depends on when it is told.
             let is_countdown = field == "Subscription-State" && name != "reason";
             self.put_any(
@@ -224,7 +228,10 @@ impl Reader<'_> {
         let (address, headers) = address.split_once('?').unwrap_or((address, ""));
         let inside = address.split('@').flat_map(|half| half.split(';').skip(1));
         let all = inside.chain(headers.split('&')).chain(pieces(after));
-        for (name, value) in all.filter(|own| !own.trim().is_empty()).map(name_and_value) {
+        for (name, value) in all
+            .filter(|item| !item.trim().is_empty())
+            .map(name_and_value)
+        {
             let is_setting = ADDRESS_SETTINGS.contains(&name.as_str()) || name.starts_with("+g.");
             match name.as_str() {
                 "tag" => {}
@@ -244,11 +251,14 @@ impl Reader<'_> {
     fn route(&mut self, field: &str, members: &[&str]) {
         let mut form = |member: &&str| match field {
             "Via" => {
-                let sent_by = pieces(member).next().and_then(|own| own.rsplit(' ').next());
+                let sent_by = pieces(member)
+                    .next()
+                    .and_then(|first_piece| first_piece.rsplit(' ').next());
                 let address = uri::address(&format!("sip:{}", sent_by.unwrap_or_default()));
                 self.masks.host(address).to_owned()
             }
-            _ => (self.address(field, member)).map_or_else(|| self.masks.text(member), |own| own.0),
+            _ => (self.address(field, member))
+                .map_or_else(|| self.masks.text(member), |masked| masked.0),
         };
         let forms: Vec<_> = members.iter().map(&mut form).collect();
         self.put(field, forms.join(", "));
@@ -257,7 +267,7 @@ impl Reader<'_> {
             .iter()
             .take(1)
             .filter(|_| field == "Via")
-            .flat_map(|own| pieces(own));
+            .flat_map(|top| pieces(top));
         for (name, _) in asked.map(name_and_value) {
             if VIA_SETTINGS.contains(&name.as_str()) {
                 self.put(format!("{field};{name}"), "");
@@ -271,7 +281,7 @@ impl Reader<'_> {
             (entry.field == "Contact;expires").then(|| entry.value.parse::<u64>().unwrap_or(0))
         };
         let longest = self.entries.iter().filter_map(seconds).max();
-        (self.entries).retain(|entry| seconds(entry).is_none_or(|own| Some(own) == longest));
+        (self.entries).retain(|entry| seconds(entry).is_none_or(|expiry| Some(expiry) == longest));
     }
 
     fn body(&mut self, content_type: &str, text: &str) {
@@ -287,9 +297,9 @@ impl Reader<'_> {
             "message/sipfrag" => {
                 self.put_any("sipfrag".into(), text.lines().next().unwrap_or_default())
             }
-            own if own.ends_with("json") => self.json(text),
-            own if own.ends_with("xml") => self.xml(text),
-            own => self.put("body", own),
+            media_type if media_type.ends_with("json") => self.json(text),
+            media_type if media_type.ends_with("xml") => self.xml(text),
+            media_type => self.put("body", media_type),
         }
     }
 }

@@ -84,7 +84,7 @@ impl Reader<'_> {
 
     /// For a field of which nothing is known but its name.
     fn put_any(&mut self, field: String, value: &str) {
-        let is_number = !value.is_empty() && value.bytes().all(|own| own.is_ascii_digit());
+        let is_number = !value.is_empty() && value.bytes().all(|byte| byte.is_ascii_digit());
         let value = match () {
             () if names::varies(&field) => String::new(),
             () if (is_number || value.ends_with("bps")) && names::is_amount(&field) => value.into(),
@@ -118,13 +118,13 @@ impl Reader<'_> {
         (self.entries)
             .sort_by(|one, other| (&one.field, &one.value).cmp(&(&other.field, &other.value)));
         self.entries
-            .dedup_by(|next, own| next.field == own.field && next.value == own.value);
-        self.entries.dedup_by(|next, own| {
-            let is_same = next.field == own.field;
+            .dedup_by(|next, entry| next.field == entry.field && next.value == entry.value);
+        self.entries.dedup_by(|next, entry| {
+            let is_same = next.field == entry.field;
             if is_same {
-                let joint = if own.value.is_empty() { "" } else { ", " };
-                own.value = format!("{}{joint}{}", own.value, next.value);
-                own.masked ^= next.masked;
+                let joint = if entry.value.is_empty() { "" } else { ", " };
+                entry.value = format!("{}{joint}{}", entry.value, next.value);
+                entry.masked ^= next.masked;
             }
             is_same
         });
@@ -144,7 +144,7 @@ impl Reader<'_> {
 
 /// A name that a message gives to one of its own parts, such as a rule or a session.
 fn is_made_up(name: &str) -> bool {
-    name.bytes().all(|own| own.is_ascii_digit()) || is_identifier(name)
+    name.bytes().all(|byte| byte.is_ascii_digit()) || is_identifier(name)
 }
 
 /// Whether a field is `outer`, or lies inside it.

@@ -183,7 +183,8 @@ fn last_word(name: &str) -> &str {
 /// Whether only the presence of a field can be compared.
 pub fn varies(field: &str) -> bool {
     let name = leaf(field);
-    let is_in = |names: &[&str], name: &str| names.iter().any(|own| own.eq_ignore_ascii_case(name));
+    let is_in =
+        |names: &[&str], name: &str| names.iter().any(|listed| listed.eq_ignore_ascii_case(name));
     VARYING_GROUPS.iter().any(|group| field.contains(group))
         || is_in(VARYING_NAMES, name)
         || is_in(VARYING, last_word(name)) && !is_in(SETTINGS, name)

@@ -50,19 +50,22 @@ impl<'a> Section<'a> {
     }
 
     fn direction(&self) -> Option<&'a str> {
-        self.after("a=").find(|own| DIRECTIONS.contains(own))
+        self.after("a=")
+            .find(|attribute| DIRECTIONS.contains(attribute))
     }
 
     fn static_codec(format: &str) -> Option<&'static str> {
-        Some(STATIC_TYPES.iter().find(|(own, _)| *own == format)?.1)
+        Some(STATIC_TYPES.iter().find(|(number, _)| *number == format)?.1)
     }
 
     /// With its rate, unless that is the usual 8000.
     fn codec(&self, format: &str) -> String {
         let mut maps = self
             .after("a=rtpmap:")
-            .filter_map(|own| own.split_once(' '));
-        let mapped = maps.find(|(own, _)| *own == format).map(|own| own.1.trim());
+            .filter_map(|rtpmap| rtpmap.split_once(' '));
+        let mapped = maps
+            .find(|(number, _)| *number == format)
+            .map(|entry| entry.1.trim());
         let name = Self::static_codec(format).or(mapped).unwrap_or(format);
         name.trim_end_matches("/1")
             .trim_end_matches("/8000")
@@ -86,7 +89,11 @@ impl Reader<'_> {
             let mut words = stream.after("m=").flat_map(str::split_whitespace);
             let (kind, port) = (words.next().unwrap_or_default(), words.next());
             kinds.push(kind);
-            let name = match kinds.iter().filter(|own| **own == kind).count() {
+            let name = match kinds
+                .iter()
+                .filter(|other_kind| **other_kind == kind)
+                .count()
+            {
                 1 => format!("SDP/{kind}"),
                 number => format!("SDP/{kind} {number}"),
             };
@@ -101,7 +108,10 @@ impl Reader<'_> {
     }
 
     fn stream(&mut self, name: &str, stream: &Section, session: &Section, formats: Vec<&str>) {
-        let codecs: Vec<_> = formats.iter().map(|own| stream.codec(own)).collect();
+        let codecs: Vec<_> = formats
+            .iter()
+            .map(|payload_type| stream.codec(payload_type))
+            .collect();
         self.put(format!("{name}/codecs"), codecs.join(", "));
         for (format, codec) in formats.iter().zip(&codecs) {
             if Section::static_codec(format).is_none() && format != codec {
@@ -114,7 +124,9 @@ impl Reader<'_> {
             direction.unwrap_or(DIRECTIONS[0]),
         );
         let connection = stream.after("c=").chain(session.after("c=")).next();
-        if let Some(address) = connection.and_then(|own| own.rsplit(' ').next()) {
+        if let Some(address) =
+            connection.and_then(|connection_line| connection_line.rsplit(' ').next())
+        {
             let form = match address {
                 "0.0.0.0" => address,
                 _ => self.masks.host(address.parse().ok()),
@@ -133,8 +145,8 @@ impl Reader<'_> {
                 ("s", _) => self.put(format!("{name}/s="), self.masks.text(rest)),
                 ("b", _) => self.put(field(), value),
                 ("a", "rtpmap") => {}
-                ("a", own) if DIRECTIONS.contains(&own) => {}
-                ("a", own) if VARYING.contains(&own) => self.put(field(), ""),
+                ("a", attribute_name) if DIRECTIONS.contains(&attribute_name) => {}
+                ("a", attribute_name) if VARYING.contains(&attribute_name) => self.put(field(), ""),
                 ("a", "crypto") => self.put(field(), others.split(' ').next().unwrap_or_default()),
                 ("a", "fingerprint") => self.put(field(), first),
                 ("a", "fmtp" | "rtcp-fb") if first != "*" => {
@@ -150,18 +162,17 @@ impl Reader<'_> {
 
 pub fn is_on_line(field: &str, line: &str) -> bool {
     let mut steps = field.split('/').skip(1);
-    let stream = steps.next().and_then(|own| own.split(' ').next());
+    let stream = steps.next().and_then(|step| step.split(' ').next());
     let is_stream = || {
         line.strip_prefix("m=")
             .zip(stream)
-            .is_some_and(|own| own.0.starts_with(own.1))
+            .is_some_and(|pair| pair.0.starts_with(pair.1))
     };
     match field.rsplit('/').next().unwrap_or(field) {
         "SDP" => line.get(1..2) == Some("="),
         "address" => line.starts_with("c="),
-        "direction" => {
-            (line.strip_prefix("a=")).is_some_and(|own| DIRECTIONS.contains(&own.trim_end()))
-        }
+        "direction" => (line.strip_prefix("a="))
+            .is_some_and(|attribute| DIRECTIONS.contains(&attribute.trim_end())),
         "codecs" | "payload type" => is_stream() || line.starts_with("a=rtpmap"),
         start if start.contains('=') => line.strip_prefix(start).is_some_and(|rest| {
             start.ends_with('=') || rest.trim_end().is_empty() || rest.starts_with(':')

@@ -51,10 +51,10 @@ impl Correlator {
         }
         let errands = drawn.iter().flat_map(|drawn| &drawn.in_call);
         let mut errands = errands
-            .filter(|own| own.name.accepts(message.name))
+            .filter(|errand| errand.name.accepts(message.name))
             .peekable();
         let is_drawn = errands.peek().is_some();
-        let is_from_outside = errands.any(|own| own.is_from_outside);
+        let is_from_outside = errands.any(|errand| errand.is_from_outside);
         if let Some(run) =
             drawn.and_then(|drawn| self.place_in_run(&drawn, identity, message, is_drawn))
         {
@@ -78,7 +78,7 @@ impl Correlator {
             let has_outsiders = self
                 .starts
                 .http()
-                .is_some_and(|drawn| drawn.in_call.iter().any(|own| own.is_from_outside));
+                .is_some_and(|drawn| drawn.in_call.iter().any(|errand| errand.is_from_outside));
             clues.offers.extend(has_outsiders.then_some(server));
         }
         let id = self.place_piece(identity, message, clues);

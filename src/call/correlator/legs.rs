@@ -36,8 +36,8 @@ impl Group {
 
     pub(super) fn enters_like(&self, later: &Self) -> bool {
         let doors = self.invites.first().zip(later.invites.first());
-        doors.is_some_and(|(own, other)| {
-            own.dst == other.dst && self.latest_arrival(other.src).is_none()
+        doors.is_some_and(|(invite, other)| {
+            invite.dst == other.dst && self.latest_arrival(other.src).is_none()
         })
     }
 
@@ -99,7 +99,7 @@ impl Correlator {
     }
 
     fn call_of(&self, transaction: u64) -> Option<GroupId> {
-        let (_, leg) = self.requests.iter().rfind(|(own, _)| *own == transaction)?;
+        let (_, leg) = self.requests.iter().rfind(|(key, _)| *key == transaction)?;
         Some(self.routes.get(leg)?.group)
     }
 
@@ -287,7 +287,7 @@ impl Correlator {
                     let is_rerun = earlier
                         .legs
                         .iter()
-                        .any(|leg| later.legs.iter().any(|own| own.id == leg.id));
+                        .any(|leg| later.legs.iter().any(|later_leg| later_leg.id == leg.id));
                     !is_rerun
                         && (key.rank == JoinKey::Dialog || alike && !earlier.enters_like(later))
                 })

@@ -33,15 +33,15 @@ impl Correlator {
                 continue;
             };
             let has_room = call.media.len() < MAX_STRETCHES && !call.is_over_at(rtp.first);
-            let goes_on = |own: &&mut Rtp| !has_room || rtp.first.0 - own.last.0 <= MEDIA_START;
+            let goes_on = |run: &&mut Rtp| !has_room || rtp.first.0 - run.last.0 <= MEDIA_START;
             let latest = call
                 .media
                 .iter_mut()
-                .rfind(|own| (own.src, own.dst) == (rtp.src, rtp.dst));
+                .rfind(|run| (run.src, run.dst) == (rtp.src, rtp.dst));
             match latest.filter(goes_on) {
-                Some(own) => {
-                    (own.last, own.packets) = (own.last.max(rtp.last), own.packets + rtp.packets);
-                    own.quality.append(&rtp.quality);
+                Some(run) => {
+                    (run.last, run.packets) = (run.last.max(rtp.last), run.packets + rtp.packets);
+                    run.quality.append(&rtp.quality);
                 }
                 None if has_room => call.media.push(rtp),
                 None => {}

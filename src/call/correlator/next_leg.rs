@@ -75,7 +75,11 @@ impl Correlator {
         let same_caller = shares(&[JoinKey::CallingNumber, JoinKey::Caller]);
         let same_callee = shares(&[JoinKey::Subscriber]) || call.emergency && leg.emergency;
         let key = match () {
-            () if call.legs.iter().any(|own| share_stem(own, &leg.legs[0])) => {
+            () if call
+                .legs
+                .iter()
+                .any(|earlier_leg| share_stem(earlier_leg, &leg.legs[0])) =>
+            {
                 Some(JoinKey::CallIdAffix)
             }
             () if shares(&[JoinKey::Media]) => Some(JoinKey::Media),

@@ -60,14 +60,14 @@ impl Correlator {
             .runs
             .iter()
             .flat_map(|way| &way.requests)
-            .filter(|own| own.name.accepts(request.name));
+            .filter(|drawn_request| drawn_request.name.accepts(request.name));
         namesakes.clone().next()?;
         let may_start = namesakes
             .clone()
-            .any(|own| own.may_start && own.accepts(request));
+            .any(|drawn_request| drawn_request.may_start && drawn_request.accepts(request));
         let is_telling = namesakes
             .clone()
-            .any(|own| own.is_telling() && own.accepts(request));
+            .any(|drawn_request| drawn_request.is_telling() && drawn_request.accepts(request));
         let (client, server) = (request.src.ip(), request.dst.ip());
         let pause = |open: &Open| request.time.0 - open.group.last.0;
         let shared = |open: &Open| [client, server].map(|node| self.passes(open.id, node));
@@ -87,7 +87,7 @@ impl Correlator {
             (is_its_own && is_likely).then_some((aptness, shared(&open), open.group.last, open.id))
         });
         let one_too_many = || {
-            let is_later_step = namesakes.clone().any(|own| !own.may_start);
+            let is_later_step = namesakes.clone().any(|request| !request.may_start);
             let runs = self.runs_near(request).filter(|open| match shared(open) {
                 _ if may_start || !is_later_step => false,
                 [true, _] if pause(open) <= SIP_TIMEOUT => true,
@@ -108,12 +108,12 @@ impl Correlator {
             return None;
         }
 
-        let own = self.open(identity, request);
-        self.groups.get_mut(&own)?.standing = Some(Standing::Call);
-        self.hold(own, [client, server].map(at_node));
+        let opened = self.open(identity, request);
+        self.groups.get_mut(&opened)?.standing = Some(Standing::Call);
+        self.hold(opened, [client, server].map(at_node));
         let id = run
-            .inspect(|&run| self.merge(own, run, JoinKey::Starter, request.frame))
-            .unwrap_or(own);
+            .inspect(|&run| self.merge(opened, run, JoinKey::Starter, request.frame))
+            .unwrap_or(opened);
         let group = self.groups.get_mut(&id)?;
         let run = group
             .run
@@ -184,7 +184,7 @@ impl Correlator {
             .copied()
             .filter(|key| key.rank == JoinKey::Gateway);
         let near = self.index.holders_of_any(nodes, id);
-        let Some(own) = &group.run else {
+        let Some(run) = &group.run else {
             // The query that should have come before this call came after its start, and no other call took it.
             let is_late = |open: &Open| {
                 !group.legs.is_empty()
@@ -204,7 +204,7 @@ impl Correlator {
             let later = self.groups.get(other).and_then(|later| later.run.as_ref());
             **other > id
                 && group.legs.is_empty()
-                && later.is_some_and(|later| own.is_false_start_of(later, &drawn.runs))
+                && later.is_some_and(|later| run.is_false_start_of(later, &drawn.runs))
         };
         if let Some(&later) = near.iter().find(is_repeat) {
             self.merge(id, later, JoinKey::Starter, group.frame);
@@ -214,7 +214,7 @@ impl Correlator {
             .iter()
             .filter(|other| **other < id)
             .filter_map(|&other| self.open_run(other));
-        let false_starts = earlier.filter(|open| open.run.is_false_start_of(own, &drawn.runs));
+        let false_starts = earlier.filter(|open| open.run.is_false_start_of(run, &drawn.runs));
         for (earlier, frame) in false_starts
             .map(|open| (open.id, open.group.frame))
             .collect::<Vec<_>>()

@@ -29,8 +29,10 @@ impl Correlator {
             for after in self.starts.drawn().iter().filter_map(|start| start.after) {
                 keys.extend(
                     match after {
-                        Involvement::Sent(own) if own == method => Some(message.src.ip()),
-                        Involvement::Received(own) if own == method => Some(message.dst.ip()),
+                        Involvement::Sent(involved) if involved == method => Some(message.src.ip()),
+                        Involvement::Received(involved) if involved == method => {
+                            Some(message.dst.ip())
+                        }
                         _ => None,
                     }
                     .map(|node| Key::new(JoinKey::Starter, (after, node))),

@@ -45,8 +45,8 @@ impl Entry {
     pub(super) fn covers(&self, address: IpAddr) -> Option<bool> {
         match self {
             Self::Prefix(prefix) => Some(prefix.contains(&address)),
-            Self::Address(own) => Some(*own == address),
-            Self::Endpoint(own) => Some(own.ip() == address),
+            Self::Address(listed) => Some(*listed == address),
+            Self::Endpoint(endpoint) => Some(endpoint.ip() == address),
             Self::OriginHost(_) | Self::PointCode(_) => None,
         }
     }

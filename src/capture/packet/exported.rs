@@ -91,7 +91,7 @@ pub fn tags(dissector: &str, Hop { src, dst }: Hop, transport: Transport) -> Vec
         out.extend(value.iter().chain(&[0; 3]).take(length));
     };
     tag(DISSECTOR, dissector.as_bytes());
-    if let Some(port_type @ 1..) = PORT_TYPES.iter().position(|own| *own == transport) {
+    if let Some(port_type @ 1..) = PORT_TYPES.iter().position(|listed| *listed == transport) {
         for (end, [v4, v6, port]) in [
             (src, [IPV4_SRC, IPV6_SRC, SRC_PORT]),
             (dst, [IPV4_DST, IPV6_DST, DST_PORT]),

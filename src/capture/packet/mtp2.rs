@@ -27,8 +27,8 @@ pub fn message(unit: &[u8]) -> Result<&[u8], SkipReason> {
         _ => None,
     };
     let message = match extended {
-        Some((own, after)) if fits(own, after) && (length == LONG || !fits(length, rest)) => {
-            &after[..own]
+        Some((unit, after)) if fits(unit, after) && (length == LONG || !fits(length, rest)) => {
+            &after[..unit]
         }
         _ if length == LONG && rest.len() >= LONG + CHECK_BITS && has_check_bits(unit) => {
             &rest[..rest.len() - CHECK_BITS]

@@ -32,7 +32,7 @@ pub struct Dated {
 
 impl Dated {
     pub fn event(&self, Stamp { time, frame }: Stamp) -> Option<Event<'static>> {
-        let shift = |own: Timestamp| time.shifted(own.0.saturating_sub(self.time.0));
+        let shift = |earlier: Timestamp| time.shifted(earlier.0.saturating_sub(self.time.0));
         let error = |error: Unreachable| Unreachable {
             time: shift(error.time),
             frame,
@@ -46,8 +46,8 @@ impl Dated {
                 frame,
                 ..loss
             }),
-            Note::Unreachable(own) => Event::Unreachable(error(own)),
-            Note::Bounce(own) => Event::Bounce(error(own)),
+            Note::Unreachable(unreachable) => Event::Unreachable(error(unreachable)),
+            Note::Bounce(unreachable) => Event::Bounce(error(unreachable)),
             Note::Rtp(rtp) => Event::Rtp(Rtp {
                 first: shift(rtp.first),
                 last: shift(rtp.last.max(rtp.first)),

@@ -196,7 +196,11 @@ impl Fragments {
 
     #[cold]
     fn abandon_older_half(&mut self, out: &mut Output<'_>) {
-        let mut stamps: Vec<_> = self.pending.values().map(|own| own.first_seen).collect();
+        let mut stamps: Vec<_> = self
+            .pending
+            .values()
+            .map(|unfinished| unfinished.first_seen)
+            .collect();
         let middle = stamps.len() / 2;
         let (_, &mut median, _) = stamps.select_nth_unstable(middle);
         self.abandon_where(out, |first_seen| first_seen <= median);

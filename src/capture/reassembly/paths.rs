@@ -66,8 +66,10 @@ impl Paths {
             Some(_) => drop(self.homes.remove(&hop)),
             None => {}
         }
-        let own = all.get(&hop).filter(|own| own.tag == tag && own.has_data());
-        if tag == 0 || own.is_some_and(Association::is_acknowledged) {
+        let association = all
+            .get(&hop)
+            .filter(|association| association.tag == tag && association.has_data());
+        if tag == 0 || association.is_some_and(Association::is_acknowledged) {
             return Home::at(hop);
         }
         if self
@@ -96,7 +98,7 @@ impl Paths {
         }
         let (direction, data) = (Direction::new(hop, tag), data.as_ref());
         let home = self
-            .continued(hop, direction, data.filter(|_| own.is_none()), all)
+            .continued(hop, direction, data.filter(|_| association.is_none()), all)
             .or_else(|| {
                 self.answered(hop, direction, data, acknowledged, all)
                     .map(|key| Home::at(key.reversed()))
@@ -176,7 +178,7 @@ impl Paths {
                 let peer = all.get(key)?;
                 let is_known = |tsn| {
                     all.get(&key.reversed())
-                        .is_some_and(|own| own.has_reached(tsn))
+                        .is_some_and(|association| association.has_reached(tsn))
                 };
                 let is_answer = peer.tag != direction.tag
                     && !peer.is_acknowledged()

@@ -78,16 +78,16 @@ impl Tcp {
                 content,
                 tls,
             } = connection;
-            let (own, peer) = if is_from_lower {
+            let (sender, peer) = if is_from_lower {
                 (low, high)
             } else {
                 (high, low)
             };
-            if own.as_ref().is_none_or(|half| half.is_inferred) {
+            if sender.as_ref().is_none_or(|half| half.is_inferred) {
                 out.traffic(hop);
             }
             change(
-                own,
+                sender,
                 peer,
                 &mut Context {
                     hop,
@@ -109,13 +109,13 @@ impl Tcp {
         out: &mut Output<'_>,
     ) {
         let stamp = origin.stamp;
-        self.update(hop, stamp.time, out, |own, peer, cx| {
+        self.update(hop, stamp.time, out, |sender, peer, cx| {
             if segment.ack() {
-                acknowledge(own, peer, segment.acknowledgment_number(), stamp, cx);
+                acknowledge(sender, peer, segment.acknowledgment_number(), stamp, cx);
             }
             let sequence = segment.sequence_number().wrapping_add(segment.syn().into());
             // Packet generators and converters make up acknowledgements, so a direction's own segments overrule them.
-            own.take_if(|half| {
+            sender.take_if(|half| {
                 half.is_inferred
                     && !(half.first..half.next + MAX_JUMP).contains(&half.position(sequence))
             });
@@ -123,10 +123,10 @@ impl Tcp {
                 cx.follow_tls(|tls, _| tls.is_closed = true);
             }
             if segment.rst() {
-                reset(own, peer, sequence, stamp, cx);
+                reset(sender, peer, sequence, stamp, cx);
                 return origin.skip(SkipReason::Control);
             }
-            let half = own.get_or_insert_with(|| Half::new(sequence, stamp.time));
+            let half = sender.get_or_insert_with(|| Half::new(sequence, stamp.time));
             let position = half.position(sequence);
             let reopened = segment.syn() && position != half.first;
             if reopened || (position - half.next).abs() >= MAX_JUMP {
@@ -172,8 +172,8 @@ impl Tcp {
         out: &mut Output<'_>,
     ) {
         let now = origin.stamp.time;
-        self.update(hop, now, out, |own, _, cx| {
-            let half = own.get_or_insert_with(|| Half::new(0, now));
+        self.update(hop, now, out, |sender, _, cx| {
+            let half = sender.get_or_insert_with(|| Half::new(0, now));
             half.stream.drop_if_repeated_by(bytes);
             half.receive(half.next, bytes, missing, origin, cx);
             if *cx.content != Content::Tls {
@@ -193,9 +193,9 @@ impl Tcp {
         out: &mut Output<'_>,
     ) {
         let stamp = origin.stamp;
-        self.update(carriage.hop, stamp.time, out, |own, _, cx| {
+        self.update(carriage.hop, stamp.time, out, |sender, _, cx| {
             (cx.time, *cx.content) = (carriage.time, Content::Signalling);
-            let half = own.get_or_insert_with(|| Half::new(0, stamp.time));
+            let half = sender.get_or_insert_with(|| Half::new(0, stamp.time));
             half.is_reported = true;
             if half.stream.is_restarted_by(bytes) {
                 half.stream.abandon(&mut cx.delivery());
@@ -216,13 +216,13 @@ impl Tcp {
 
 /// A reset shows how far its sender had got. If that has sent nothing else, it may be refusing the connection.
 fn reset(
-    own: &mut Option<Half>,
+    sender: &mut Option<Half>,
     peer: &Option<Half>,
     sequence: u32,
     stamp: Stamp,
     cx: &mut Context<'_, '_>,
 ) {
-    match own {
+    match sender {
         Some(half) => {
             half.note_sent(half.position(sequence), stamp);
             let was_closing = std::mem::replace(&mut half.is_closing, true)
@@ -253,14 +253,14 @@ fn forget_connection(peer: &mut Option<Half>, cx: &mut Context<'_, '_>) {
 /// Notes that the `peer` has sent all before `sequence`. An acknowledgement that
 /// advances shows this even of a direction that the capture has no segment of.
 fn acknowledge(
-    own: &Option<Half>,
+    half: &Option<Half>,
     peer: &mut Option<Half>,
     sequence: u32,
     stamp: Stamp,
     cx: &mut Context<'_, '_>,
 ) {
     if peer.is_none()
-        && let Some((first, since)) = own.as_ref().and_then(|own| own.first_acknowledgement)
+        && let Some((first, since)) = half.as_ref().and_then(|half| half.first_acknowledgement)
         && (1..MAX_JUMP).contains(&sequence.wrapping_sub(first).into())
     {
         peer.insert(Half::new(first, since)).is_inferred = true;

@@ -31,9 +31,9 @@ pub fn stem(name: &str) -> Option<&str> {
         let (stem, extension) = str::rsplit_once(name, '.')?;
         // tcpdump numbers the files of a ring.
         let extension = extension.to_ascii_lowercase();
-        let is_it = |own: &&str| {
+        let is_it = |known: &&str| {
             extension
-                .strip_prefix(own)
+                .strip_prefix(known)
                 .is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
         };
         extensions.iter().any(is_it).then_some(stem)

@@ -83,14 +83,14 @@ impl Plan {
                 .iter()
                 .any(|test| test.name.eq_ignore_ascii_case(name));
             let pattern = Pattern::new(name).ok();
-            let is_meant = |own: &str| match own.split_at_checked(name.len()) {
-                _ if is_whole => own.eq_ignore_ascii_case(name),
+            let is_meant = |test_name: &str| match test_name.split_at_checked(name.len()) {
+                _ if is_whole => test_name.eq_ignore_ascii_case(name),
                 Some((front, rest)) if front.eq_ignore_ascii_case(name) => {
                     !rest.starts_with(char::is_alphanumeric)
                 }
                 _ => pattern.as_ref().is_some_and(|pattern| {
                     pattern.matches_with(
-                        own,
+                        test_name,
                         glob::MatchOptions {
                             require_literal_separator: false,
                             ..ANY_CASE
@@ -100,7 +100,8 @@ impl Plan {
             };
             let names = || self.tests.iter().map(|test| test.name.as_str());
             if !names().any(is_meant) {
-                let known = names().chain(names().filter_map(|own| own.split(' ').next()));
+                let known =
+                    names().chain(names().filter_map(|full_name| full_name.split(' ').next()));
                 return Err(Problem::new(
                     format!("{} has no test called {name}", self.file.name),
                     suggest(
@@ -113,7 +114,7 @@ impl Plan {
             selected
                 .iter_mut()
                 .zip(names())
-                .for_each(|(selected, own)| *selected |= is_meant(own));
+                .for_each(|(selected, test_name)| *selected |= is_meant(test_name));
         }
         Ok(selected)
     }
@@ -169,8 +170,8 @@ impl<'a> Reader<'a> {
     }
 
     /// Refuses a key that is neither among `own` nor a judging key, and makes lists of those that take one.
-    fn check_keys(&self, table: &mut DeTable<'a>, own: &[&str]) -> Result<(), Problem> {
-        let known = || own.iter().chain(Config::JUDGING_KEYS).copied();
+    fn check_keys(&self, table: &mut DeTable<'a>, table_keys: &[&str]) -> Result<(), Problem> {
+        let known = || table_keys.iter().chain(Config::JUDGING_KEYS).copied();
         for (key, value) in table.iter_mut() {
             let name: &str = key.get_ref();
             if known().all(|known| known != name) {
@@ -285,13 +286,13 @@ impl<'a> Reader<'a> {
             self.file
                 .problem_at(table.span(), format!("this test has no `{key}`"), LAYOUT)
         };
-        let mut own = table
+        let mut test_table = table
             .get_ref()
             .as_table()
             .ok_or_else(|| lacks("name"))?
             .clone();
-        self.check_keys(&mut own, TEST_KEYS)?;
-        let written = own.remove("name").ok_or_else(|| lacks("name"))?;
+        self.check_keys(&mut test_table, TEST_KEYS)?;
+        let written = test_table.remove("name").ok_or_else(|| lacks("name"))?;
         let name = Some(self.text(&written, LAYOUT)?)
             .filter(|name| !name.is_empty())
             .ok_or_else(|| lacks("name"))?;
@@ -303,7 +304,7 @@ impl<'a> Reader<'a> {
                 "give each test a name of its own, since reports and waivers go by it",
             ));
         }
-        let captures = self.texts(own.remove("captures"), "captures = [\"TC01*.pcap\"]")?;
+        let captures = self.texts(test_table.remove("captures"), "captures = [\"TC01*.pcap\"]")?;
         if captures.is_empty() {
             return Err(lacks("captures"));
         }
@@ -320,15 +321,15 @@ impl<'a> Reader<'a> {
             })?;
         }
         let requirements = self.texts(
-            own.remove("requirements"),
+            test_table.remove("requirements"),
             "requirements = [\"IR.92 2.2.4\"]",
         )?;
-        let expect = own
+        let expect = test_table
             .remove("expect")
             .map(|value| self.verdict(&value))
             .transpose()?;
         let mut keys = defaults.clone();
-        keys.extend(own);
+        keys.extend(test_table);
         let without_places =
             |texts: Vec<(String, _)>| texts.into_iter().map(|(text, _)| text).collect();
         Ok(Test {

@@ -382,7 +382,7 @@ impl<'a> Run<'a> {
             let patterns = test.captures.iter().zip(&self.found[place]);
             patterns.filter(|(_, files)| files.len() > 1).find_map(|(pattern, files)| {
                 files.iter().find_map(|path| {
-                    let other = users[path].iter().find(|&&other| !files.iter().all(|own| users[own].contains(&other)))?;
+                    let other = users[path].iter().find(|&&other| !files.iter().all(|file| users[file].contains(&other)))?;
                     Some(format!(
                         "{pattern} gives {} {} as a tap, which is a capture of {}; narrow the pattern if it is not meant",
                         test.name, path.display(), self.plan.tests[*other].name
@@ -401,13 +401,13 @@ impl<'a> Run<'a> {
             .zip(tests)
             .filter_map(|(ready, test)| Some((ready, test.check.as_mut()?)))
         {
-            let own = check
+            let extracted = check
                 .notices
                 .extract_if(.., |notice| notice.code == NoticeCode::UnusedRule);
-            let own: Vec<_> = own.map(|notice| notice.text).collect();
+            let texts: Vec<_> = extracted.map(|notice| notice.text).collect();
             idle.entry(self.flags.terms.house.file(&ready.test.config))
-                .and_modify(|all| all.retain(|text| own.contains(text)))
-                .or_insert(own);
+                .and_modify(|all| all.retain(|text| texts.contains(text)))
+                .or_insert(texts);
         }
         idle.into_values().flatten().collect()
     }

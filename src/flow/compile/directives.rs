@@ -43,9 +43,9 @@ fn check(body: &str, any_of: Vec<Condition>) -> Check {
 pub(super) fn has_directive(items: &[Item], word: &str) -> bool {
     items.iter().any(|item| match &item.statement {
         Statement::Comment(text) => matches!(directive::body(text), Some(Ok(body)) if body == word),
-        Statement::Fragment { branches, .. } => {
-            branches.iter().any(|own| has_directive(&own.items, word))
-        }
+        Statement::Fragment { branches, .. } => branches
+            .iter()
+            .any(|branch| has_directive(&branch.items, word)),
         _ => false,
     })
 }
@@ -78,9 +78,9 @@ impl Builder<'_> {
 
     fn apply(&mut self, span: &Span, body: &str) -> Result<(), Mistake> {
         // A step cannot be compared with itself, but a `never` may count from the arrow above it.
-        let own = self.latest.filter(|_| !body.starts_with("never"));
+        let latest_step = self.latest.filter(|_| !body.starts_with("never"));
         let context = Context {
-            step: &|name| self.named_step(name, own),
+            step: &|name| self.named_step(name, latest_step),
             file: Some(Path::new(&self.flow.files[span.file].name)),
         };
         match directive::parse(body, context)? {

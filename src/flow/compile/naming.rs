@@ -60,12 +60,14 @@ impl<'a> Asked<'a> {
             .0
             .iter()
             .find_map(|&(index, step)| match *step.names() {
-                [Name::HttpRequest(own)] if own.accepts(stated) || stated.accepts(own) => {
-                    Some((index, own))
+                [Name::HttpRequest(operation)]
+                    if operation.accepts(stated) || stated.accepts(operation) =>
+                {
+                    Some((index, operation))
                 }
                 _ => None,
             });
-        let operation = request.map_or(stated, |(_, own)| own);
+        let operation = request.map_or(stated, |(_, operation)| operation);
         Meaning {
             names: vec![Name::HttpResponse(status, operation)],
             request: request.map(|(index, _)| index),

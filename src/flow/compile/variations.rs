@@ -35,7 +35,7 @@ fn unframed<'a>(items: &'a [Item], all: &mut Vec<&'a Item>) {
                 branches,
             } if let [only] = &branches[..]
                 && section(item).is_none()
-                && only.items.iter().any(|own| section(own).is_some()) =>
+                && only.items.iter().any(|item| section(item).is_some()) =>
             {
                 unframed(&only.items, all)
             }
@@ -46,9 +46,10 @@ fn unframed<'a>(items: &'a [Item], all: &mut Vec<&'a Item>) {
 
 fn has_arrow(item: &Item) -> bool {
     match &item.statement {
-        Statement::Fragment { branches, .. } => {
-            branches.iter().flat_map(|own| &own.items).any(has_arrow)
-        }
+        Statement::Fragment { branches, .. } => branches
+            .iter()
+            .flat_map(|branch| &branch.items)
+            .any(has_arrow),
         statement => matches!(statement, Statement::Arrow { .. }),
     }
 }
@@ -80,11 +81,11 @@ pub fn as_alternatives(items: &[Item]) -> Option<(Vec<Item>, Span)> {
                 items: Vec::new(),
             });
         }
-        let own = match found {
+        let item = match found {
             Some(_) if has_arrow(item) => as_group(item),
             _ => item.clone(),
         };
-        branches.last_mut()?.items.push(own);
+        branches.last_mut()?.items.push(item);
     }
     // A branch with no arrow would fit every call.
     let closing = branches

@@ -32,7 +32,7 @@ impl Comparison {
         message: &'a Message,
         earlier: &'a Message,
     ) -> Difference<'a> {
-        let (own, theirs) = (field.members(message), self.field.members(earlier));
+        let (ours, theirs) = (field.members(message), self.field.members(earlier));
         let is_exact = matches!(
             field,
             Field::Body(_) | Field::Headers { .. } | Field::Bodies { .. }
@@ -49,17 +49,17 @@ impl Comparison {
             absent.cloned().collect::<Vec<_>>()
         };
         // Another field offers a choice, as the Contacts of a redirection do for the next Request-URI.
-        let is_choice = *field != self.field && !self.may_add && !own.is_empty();
+        let is_choice = *field != self.field && !self.may_add && !ours.is_empty();
         Difference {
             lost: if is_choice {
                 Vec::new()
             } else {
-                lacking(&theirs, &own)
+                lacking(&theirs, &ours)
             },
             added: if self.may_add {
                 Vec::new()
             } else {
-                lacking(&own, &theirs)
+                lacking(&ours, &theirs)
             },
         }
     }
@@ -82,5 +82,5 @@ fn is_same(one: &str, other: &str) -> bool {
     };
     [one, other].iter().any(is_uri)
         && (uri::bare(one).eq_ignore_ascii_case(uri::bare(other))
-            || number(one).is_some_and(|own| Some(own) == number(other)))
+            || number(one).is_some_and(|one_number| Some(one_number) == number(other)))
 }

@@ -191,7 +191,7 @@ fn isup(name: &str) -> Result<Field, Mistake> {
 fn bearer(name: &str) -> Result<Field, Mistake> {
     let known = BearerField::ALL
         .into_iter()
-        .find(|(_, own)| own.eq_ignore_ascii_case(name));
+        .find(|(_, spelling)| spelling.eq_ignore_ascii_case(name));
     let field = known.map(|(field, _)| Field::Bearer(field));
     field.ok_or_else(|| Mistake::unknown("bearer field", name, [], "use qci, arp or cause"))
 }

@@ -280,7 +280,7 @@ impl Check {
             check
                 .any_of
                 .iter()
-                .find_map(|own| Some(own.comparison()?.step))
+                .find_map(|condition| Some(condition.comparison()?.step))
         };
         self.text.eq_ignore_ascii_case(&other.text)
             || self.expected() == other.expected()

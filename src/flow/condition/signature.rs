@@ -137,18 +137,18 @@ impl Signer {
         if algorithm == "none" || signature.is_empty() {
             return Err("a JWS that is not signed".into());
         }
-        let own;
+        let embedded;
         let keys = match self {
             Self::Named(_, keys) => keys,
             Self::Own => {
                 let certificate = header["x5c"][0]
                     .as_str()
                     .ok_or("a JWS with no certificate in x5c; name one with `signed by FILE`")?;
-                own = vec![
+                embedded = vec![
                     PublicKey::in_base64(certificate)
                         .ok_or("a certificate in x5c that is malformed")?,
                 ];
-                &own
+                &embedded
             }
         };
         let each: Option<Vec<_>> = keys
@@ -170,7 +170,7 @@ impl Signer {
 impl fmt::Display for Signer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Own => f.write_str("its own certificate"),
+            Self::Own => f.write_str("its embedded certificate"),
             Self::Named(name, _) => f.write_str(name),
         }
     }

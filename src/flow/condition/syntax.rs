@@ -157,7 +157,7 @@ impl Condition {
 
     fn parse_one(text: &str, tokens: &[Token], context: Context) -> Result<Self, Mistake> {
         let words: Vec<_> = tokens.iter().map(|token| token.text).collect();
-        let (own, rest) = field(&words)?;
+        let (field, rest) = field(&words)?;
         let (verb, operands) = rest
             .split_first()
             .map_or(("present", &[][..]), |(verb, operands)| (*verb, operands));
@@ -171,7 +171,7 @@ impl Condition {
             let remedy = format!("use one of {}", TESTS.join(", "));
             return Err(Mistake::unknown("test", verb, TESTS, &remedy));
         }
-        if matches!(own, Field::Headers { .. } | Field::Bodies { .. })
+        if matches!(field, Field::Headers { .. } | Field::Bodies { .. })
             && !matches!((verb, operands.len()), ("same" | "kept", 2) | ("count", _))
         {
             return Err(Mistake::new(
@@ -182,7 +182,7 @@ impl Condition {
         let test = match (verb, operands) {
             ("present", []) => Test::Present,
             ("absent", []) => Test::Absent,
-            ("signed", _) => Test::Signed(signer(&own, operands, context)?),
+            ("signed", _) => Test::Signed(signer(&field, operands, context)?),
             ("present" | "absent", _) => {
                 return Err(Mistake::new(
                     format!("nothing may follow `{verb}`"),
@@ -208,16 +208,16 @@ impl Condition {
                 Test::Fits(Schema::load(&value, &context.beside(name)?, pointer)?)
             }
             ("within", _) => Test::Near(Nearness::parse(&value, context)?),
-            ("same" | "kept", _) => comparison(&own, verb, operands, context)?,
-            _ if own == Field::TlsVersion => tls_versions(verb, &value)?,
+            ("same" | "kept", _) => comparison(&field, verb, operands, context)?,
+            _ if field == Field::TlsVersion => tls_versions(verb, &value)?,
             _ => inequality(verb, &value)?,
         };
-        match own {
+        match field {
             Field::Transport => expect_known(&test, "transport", &TRANSPORTS)?,
             Field::TlsVersion => expect_known(&test, "TLS version", &TLS_VERSIONS)?,
             _ => {}
         }
-        Ok(Self { field: own, test })
+        Ok(Self { field, test })
     }
 }
 
@@ -237,7 +237,7 @@ fn signer(field: &Field, operands: &[&str], context: Context) -> Result<Signer, 
 /// The versions that compare so. `verb` is one of `<`, `<=`, `>` and `>=`.
 fn tls_versions(verb: &str, bound: &str) -> Result<Test, Mistake> {
     expect_known(&Test::Differs(bound.into()), "TLS version", &TLS_VERSIONS)?;
-    let compares = |own: &&str| match (*own).cmp(bound) {
+    let compares = |digits: &&str| match (*digits).cmp(bound) {
         Ordering::Equal => verb.ends_with('='),
         order => order.is_lt() == verb.starts_with('<'),
     };
@@ -251,7 +251,9 @@ fn tls_versions(verb: &str, bound: &str) -> Result<Test, Mistake> {
 }
 
 fn uri_kind(name: &str) -> Result<Test, Mistake> {
-    let known = URI_KINDS.into_iter().find(|(own, _)| *own == name);
+    let known = URI_KINDS
+        .into_iter()
+        .find(|(kind_name, _)| *kind_name == name);
     known.map(|(_, kind)| Test::Is(kind)).ok_or_else(|| {
         Mistake::unknown(
             "kind of URI",
@@ -325,14 +327,14 @@ fn count(operands: &[&str]) -> Result<Test, Mistake> {
 }
 
 fn comparison(
-    own: &Field,
+    subject: &Field,
     verb: &str,
     operands: &[&str],
     context: Context,
 ) -> Result<Test, Mistake> {
     let link = if verb == "same" { "as" } else { "from" };
     let (field, name) = match operands {
-        [word, name] if *word == link => (own.clone(), name),
+        [word, name] if *word == link => (subject.clone(), name),
         [word, other @ .., "of", name] if *word == link && field(other)?.1.is_empty() => {
             (field(other)?.0, name)
         }
@@ -358,7 +360,11 @@ fn expect_known(test: &Test, what: &str, known: &[&str]) -> Result<(), Mistake> 
         Test::Differs(name) => std::slice::from_ref(name),
         _ => &[],
     };
-    let is_known = |name: &&String| known.iter().any(|own| own.eq_ignore_ascii_case(name));
+    let is_known = |name: &&String| {
+        known
+            .iter()
+            .any(|known_name| known_name.eq_ignore_ascii_case(name))
+    };
     named
         .iter()
         .find(|name| !is_known(name))

@@ -68,7 +68,7 @@ impl Condition {
         let show = |value: &Value| match self
             .test
             .nearness()
-            .and_then(|own| own.remark(value.exposed(), message, other))
+            .and_then(|nearness| nearness.remark(value.exposed(), message, other))
         {
             Some(remark) => format!("{field} {}, {remark}", list(std::slice::from_ref(value))),
             None => format!("{field} {}", list(std::slice::from_ref(value))),
@@ -100,8 +100,9 @@ impl Check {
     ) -> String {
         let mut conditions: Vec<_> = self.any_of.iter().collect();
         conditions.dedup_by_key(|condition| &condition.field);
-        let describe =
-            |own: &&Condition| own.found_in(message, own.other_step().and_then(&earlier));
+        let describe = |condition: &&Condition| {
+            condition.found_in(message, condition.other_step().and_then(&earlier))
+        };
         let found: Vec<_> = conditions.iter().map(describe).collect();
         found.join(" and ")
     }

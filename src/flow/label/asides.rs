@@ -12,10 +12,11 @@ const CODE_WORDS: &str = "result code experimental rc cause error with answer re
 
 /// Whether a piece is about the step as a whole, as "optional" is and "optional SDP" is not.
 pub fn says_optional(piece: &str) -> bool {
-    let mut own = split_words(piece).filter(|word| !is_numbering(*word));
-    own.next()
+    let mut piece_words = split_words(piece).filter(|word| !is_numbering(*word));
+    piece_words
+        .next()
         .is_some_and(|word| is_among(word.text, "optional optionally opt"))
-        && own.next().is_none()
+        && piece_words.next().is_none()
 }
 
 /// "180 Ringing (Optional)", "[optional] PRACK", "Optional UPDATE" and "183 - optional".

@@ -32,12 +32,12 @@ fn letters(text: &str) -> String {
 
 /// Each way to write a service, as its letters in lower case.
 static SERVICES: LazyLock<Vec<(String, Service)>> = LazyLock::new(|| {
-    let names = Service::iter().map(|own| (letters(&own.to_string()), own));
+    let names = Service::iter().map(|service| (letters(&service.to_string()), service));
     // Other protocols have a "Location Request", so only a root element that LoST has will do by itself.
     let roots = Service::exact()
-        .filter(|own| *own != Service::LocationRequest)
-        .filter_map(|own| Some((own.root()?.to_ascii_lowercase(), own)));
-    let spellings = SPELLINGS.map(|(name, own)| (name.to_owned(), own));
+        .filter(|service| *service != Service::LocationRequest)
+        .filter_map(|service| Some((service.root()?.to_ascii_lowercase(), service)));
+    let spellings = SPELLINGS.map(|(name, service)| (name.to_owned(), service));
     names.chain(roots).chain(spellings).collect()
 });
 
@@ -46,8 +46,8 @@ fn service(line: &str) -> Option<Service> {
     let spelt = letters(line);
     let found = SERVICES.iter().filter(|(name, _)| spelt.contains(name));
     found
-        .max_by_key(|(name, own)| (*own != Service::Lost, name.len()))
-        .map(|&(_, own)| own)
+        .max_by_key(|(name, service)| (*service != Service::Lost, name.len()))
+        .map(|&(_, service)| service)
 }
 
 /// The line with spaces in place of what it has in brackets, so that all else keeps its place. A URL keeps its own.

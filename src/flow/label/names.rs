@@ -87,10 +87,10 @@ pub fn long_name(words: &[Word], carried: bool) -> Option<Name> {
 }
 
 fn spells(letters: &str, name: &str) -> bool {
-    let own = name.bytes().filter(u8::is_ascii_alphanumeric);
+    let name_letters = name.bytes().filter(u8::is_ascii_alphanumeric);
     letters
         .bytes()
-        .eq(own.map(|byte| byte.to_ascii_lowercase()))
+        .eq(name_letters.map(|byte| byte.to_ascii_lowercase()))
 }
 
 fn bearer_procedure(stem: &str) -> Option<u8> {

@@ -64,17 +64,17 @@ pub fn link(flow: &Flow, visits: &[Visit]) -> Linked {
         let step = &flow.steps[visits[visit].step];
         let inbox = inboxes[step.from].iter().rev().copied();
         let known = inbox.filter(|earlier| !visits[visit].runs_beside(&visits[earlier.visit]));
-        let own = Links {
+        let added = Links {
             position: lifelines[step.from].len(),
             ..on_sending(name, step.to, known, &links)
         };
-        if let Some(upstream) = own.relays {
+        if let Some(upstream) = added.relays {
             links[upstream].relayed_by = Some(visit);
         }
-        let settled = own
+        let settled = added
             .answers
             .filter(|_| name.is_final_answer())
-            .or(own.acknowledges);
+            .or(added.acknowledges);
         if let Some(earlier) = settled.and_then(|settled| {
             inboxes[step.from]
                 .iter_mut()
@@ -83,7 +83,7 @@ pub fn link(flow: &Flow, visits: &[Visit]) -> Linked {
             earlier.is_settled = true;
         }
         // The transaction layer absorbs the ACK of a failure, so its receiver neither relays it nor acts on it.
-        if !own.ends_failure {
+        if !added.ends_failure {
             inboxes[step.to].push(Received {
                 visit,
                 name,
@@ -91,7 +91,7 @@ pub fn link(flow: &Flow, visits: &[Visit]) -> Linked {
                 is_settled: false,
             });
         }
-        links[visit] = own;
+        links[visit] = added;
         lifelines[step.from].push(visit);
         lifelines[step.to].push(visit);
     }

@@ -82,9 +82,9 @@ fn by_paths(flow: &Flow, paths: &[crate::flow::Path], role: Role) -> Lifelines {
             visit.name.is_some()
                 && [flow.steps[visit.step].from, flow.steps[visit.step].to].contains(&role)
         };
-        let own: Vec<_> = path.visits.iter().filter(is_own).collect();
-        if own.len() <= LONGEST {
-            interleave(&own, Vec::new(), &mut found);
+        let visits: Vec<_> = path.visits.iter().filter(is_own).collect();
+        if visits.len() <= LONGEST {
+            interleave(&visits, Vec::new(), &mut found);
         }
     }
     found

@@ -43,7 +43,7 @@ impl Jws {
                 payload,
                 signature,
             })
-            .filter(|own| own.header().is_ok())
+            .filter(|jws| jws.header().is_ok())
     }
 
     /// The error says what is malformed.

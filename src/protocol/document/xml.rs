@@ -128,7 +128,7 @@ impl XmlPath {
         let mut attributes = element.attributes();
         // The check for repeated names is quadratic.
         let found = (attributes.with_checks(false).map_while(Result::ok))
-            .find(|own| own.key.local_name().as_ref() == wanted)?;
+            .find(|attribute| attribute.key.local_name().as_ref() == wanted)?;
         Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.into())
     }
 }

@@ -43,7 +43,7 @@ impl BearerField {
 
 impl fmt::Display for BearerField {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let known = Self::ALL.iter().find(|(own, _)| own == self);
+        let known = Self::ALL.iter().find(|(field, _)| field == self);
         f.write_str(known.map_or("", |(_, name)| name))
     }
 }

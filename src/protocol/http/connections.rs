@@ -35,16 +35,16 @@ pub struct Connections {
 impl Connection {
     fn weight(&self) -> usize {
         match self {
-            Self::One(own) => own.weight(),
-            Self::Two(own) => own.weight(),
+            Self::One(connection) => connection.weight(),
+            Self::Two(connection) => connection.weight(),
         }
     }
 
     /// No more will come from this side that goes with what came before. `is_whole`: none of it was lost.
     fn end(&mut self, side: usize, is_whole: bool, sink: &mut Sink) {
         match self {
-            Self::One(own) => own.end(side, is_whole, sink),
-            Self::Two(own) => own.end(side, sink),
+            Self::One(connection) => connection.end(side, is_whole, sink),
+            Self::Two(connection) => connection.end(side, sink),
         }
     }
 }
@@ -83,9 +83,9 @@ impl Connections {
         }
         let mut lingers = false;
         self.update(hop, |connection, sink| match connection {
-            Connection::One(own) => {
-                lingers = own.push(side, payload, sink);
-                if let Some((asked, client, frames)) = own.upgrade.take() {
+            Connection::One(version1) => {
+                lingers = version1.push(side, payload, sink);
+                if let Some((asked, client, frames)) = version1.upgrade.take() {
                     let mut upgraded = version2::Connection::upgraded(asked, client);
                     upgraded.push(
                         side,
@@ -98,7 +98,7 @@ impl Connections {
                     *connection = Connection::Two(upgraded);
                 }
             }
-            Connection::Two(own) => own.push(side, payload, sink),
+            Connection::Two(connection) => connection.push(side, payload, sink),
         });
         self.all
             .entry(hop)
@@ -112,8 +112,8 @@ impl Connections {
     /// Whether a hole of so many bytes from `src` hides nothing.
     pub fn can_spare(&self, src: SocketAddr, dst: SocketAddr, bytes: Option<u32>) -> bool {
         let (hop, side) = oriented(src, dst);
-        match self.all.get(&hop).map(|(_, own)| &**own) {
-            Some(Connection::Two(own)) => own.can_spare(side, bytes),
+        match self.all.get(&hop).map(|(_, connection)| &**connection) {
+            Some(Connection::Two(connection)) => connection.can_spare(side, bytes),
             _ => false,
         }
     }
@@ -135,14 +135,14 @@ impl Connections {
         let is_silent = |hop: &Hop| {
             self.all.get(hop).is_none_or(|(heard, connection)| {
                 let awaits_more =
-                    || matches!(&**connection, Connection::One(own) if own.awaits_more());
+                    || matches!(&**connection, Connection::One(version1) if version1.awaits_more());
                 now.0 - heard.0 > LINGER && (now.0 - heard.0 > UNFINISHED_LINGER || !awaits_more())
             })
         };
         for hop in self.lingering.extract_if(is_silent).collect::<Vec<_>>() {
             self.update(hop, |connection, sink| {
-                if let Connection::One(own) = connection {
-                    own.end_unbounded(sink)
+                if let Connection::One(connection) = connection {
+                    connection.end_unbounded(sink)
                 }
             });
         }

@@ -121,7 +121,7 @@ impl Service {
 
     /// Those that a message can be.
     pub fn exact() -> impl Iterator<Item = Self> {
-        Self::iter().filter(|own| *own != Self::Lost)
+        Self::iter().filter(|service| *service != Self::Lost)
     }
 
     /// The root element of its request, if that is XML.
@@ -178,9 +178,9 @@ impl Operation {
                 .is_some_and(|seen| seen <= Service::GetServiceBoundary),
             (Some(_), ..) => self.service == seen.service,
             (None, None, _) => true,
-            (None, Some(own), Some(seen)) => own == seen,
+            (None, Some(verb), Some(seen)) => verb == seen,
             // These two are in HPACK's static table, so a method that is lost with the dynamic one is neither.
-            (None, Some(own), None) => !matches!(own, Verb::Get | Verb::Post),
+            (None, Some(verb), None) => !matches!(verb, Verb::Get | Verb::Post),
         }
     }
 

@@ -54,8 +54,11 @@ fn by_body(request: &Http, verb: Option<Verb>) -> Option<Service> {
     Some(match body.first()? {
         b'<' => {
             let root = root(body)?;
-            Service::exact()
-                .find(|service| service.root().is_some_and(|own| own.as_bytes() == root))?
+            Service::exact().find(|service| {
+                service
+                    .root()
+                    .is_some_and(|member| member.as_bytes() == root)
+            })?
         }
         b'{' if has(r#""smPolicyDecision""#) => Service::PolicyNotify,
         b'{' if has(r#""evSubsUri""#) || has(r#""termCause""#) && has(r#""resUri""#) => {

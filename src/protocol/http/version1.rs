@@ -69,8 +69,9 @@ pub struct Connection {
 
 impl Connection {
     pub fn weight(&self) -> usize {
-        let of =
-            |own: &Direction| own.text.len() + own.message.as_ref().map_or(0, Unfinished::weight);
+        let of = |direction: &Direction| {
+            direction.text.len() + direction.message.as_ref().map_or(0, Unfinished::weight)
+        };
         size_of::<Self>() + self.directions.iter().map(of).sum::<usize>()
     }
 
@@ -79,15 +80,19 @@ impl Connection {
         let mut rest = payload.bytes;
         if capture::http_version(rest) == Some(HttpVersion::One) {
             self.end_unbounded(sink);
-            let own = &self.directions[side];
+            let direction = &self.directions[side];
             // What came before was stray, or fell short of its length and has had its turn.
-            let is_broken_off = match own.expecting {
+            let is_broken_off = match direction.expecting {
                 Expecting::Head => {
-                    !own.text.is_empty() && capture::http_version(&own.text).is_none()
+                    !direction.text.is_empty() && capture::http_version(&direction.text).is_none()
                 }
-                _ => own.has_listened && own.message.is_some() && find_start(rest) == Some(0),
+                _ => {
+                    direction.has_listened
+                        && direction.message.is_some()
+                        && find_start(rest) == Some(0)
+                }
             };
-            if is_broken_off || own.expecting == Expecting::Start {
+            if is_broken_off || direction.expecting == Expecting::Start {
                 self.discard(side, sink);
             }
         }
@@ -104,16 +109,16 @@ impl Connection {
 
     /// Uses bytes from the front of `rest`, as far as the end of what is expected.
     fn step(&mut self, side: usize, rest: &mut &[u8], payload: &Payload, sink: &mut Sink) {
-        let own = &mut self.directions[side];
-        if own.message.is_none() {
+        let direction = &mut self.directions[side];
+        if direction.message.is_none() {
             *rest = rest.trim_ascii_start();
         }
         if rest.is_empty() {
             return;
         }
-        let message = own.message.get_or_insert_default();
+        let message = direction.message.get_or_insert_default();
         message.touch(payload);
-        if own.expecting == Expecting::Head && own.text.is_empty() && !may_start(rest) {
+        if direction.expecting == Expecting::Head && direction.text.is_empty() && !may_start(rest) {
             // Stray bytes lose no message, so the requests that await a response still do.
             *rest = &rest[find_start(&rest[1..]).map_or(rest.len(), |start| start + 1)..];
             return self.discard(side, sink);
@@ -125,7 +130,7 @@ impl Connection {
             message.add(taken);
             Some(most - taken.len() as u64).filter(|left| *left > 0)
         };
-        let next = match own.expecting {
+        let next = match direction.expecting {
             Expecting::Body(left) => take(left).map(Expecting::Body),
             Expecting::Chunk(left) => {
                 Some(take(left).map_or(Expecting::ChunkSize, Expecting::Chunk))
@@ -144,28 +149,29 @@ impl Connection {
 
     /// `None` once the message is whole.
     fn take_line(&mut self, side: usize, rest: &mut &[u8], sink: &mut Sink) -> Option<Expecting> {
-        let own = &mut self.directions[side];
+        let direction = &mut self.directions[side];
         let end = memchr(b'\n', rest);
-        own.text.extend_from_slice(
+        direction.text.extend_from_slice(
             rest.split_off(..end.map_or(rest.len(), |end| end + 1))
                 .unwrap_or_default(),
         );
-        if own.text.len() > MAX_HEAD {
+        if direction.text.len() > MAX_HEAD {
             return Some(Expecting::Start);
         }
-        let is_head_whole = own.text.ends_with(b"\n\r\n") || own.text.ends_with(b"\n\n");
-        if end.is_none() || own.expecting == Expecting::Head && !is_head_whole {
-            return Some(own.expecting);
+        let is_head_whole =
+            direction.text.ends_with(b"\n\r\n") || direction.text.ends_with(b"\n\n");
+        if end.is_none() || direction.expecting == Expecting::Head && !is_head_whole {
+            return Some(direction.expecting);
         }
-        let text = lossy_text(std::mem::take(&mut own.text));
+        let text = lossy_text(std::mem::take(&mut direction.text));
         match (
-            own.expecting,
+            direction.expecting,
             text.split(';').next().unwrap_or_default().trim(),
         ) {
             (Expecting::Head, _) => self.begin(side, text, sink),
             (Expecting::Trailer, "") => None,
             // A trailer says nothing that is checked, and a line break follows each chunk.
-            (Expecting::Trailer, _) | (_, "") => Some(own.expecting),
+            (Expecting::Trailer, _) | (_, "") => Some(direction.expecting),
             (_, size) => Some(match u64::from_str_radix(size, 16) {
                 Ok(0) => Expecting::Trailer,
                 Ok(size) => Expecting::Chunk(size),
@@ -196,9 +202,9 @@ impl Connection {
         {
             return None;
         }
-        let is_chunked = http
-            .header("Transfer-Encoding")
-            .is_some_and(|codings| items(codings).any(|own| own.eq_ignore_ascii_case("chunked")));
+        let is_chunked = http.header("Transfer-Encoding").is_some_and(|codings| {
+            items(codings).any(|coding| coding.eq_ignore_ascii_case("chunked"))
+        });
         match http
             .header("Content-Length")
             .and_then(|length| length.parse().ok())
@@ -229,7 +235,7 @@ impl Connection {
                 if message
                     .http
                     .header("Upgrade")
-                    .is_some_and(|own| own.eq_ignore_ascii_case("h2c")) =>
+                    .is_some_and(|upgrade| upgrade.eq_ignore_ascii_case("h2c")) =>
             {
                 let asked = self.asked.pop_front().map(|(asked, _)| asked);
                 self.upgrade = asked.map(|asked| (asked, 1 - side, Vec::new()));
@@ -259,9 +265,10 @@ impl Connection {
         let mut unbounded = self
             .directions
             .iter()
-            .filter(|own| own.expecting == Expecting::Close);
-        unbounded.any(|own| {
-            own.message
+            .filter(|direction| direction.expecting == Expecting::Close);
+        unbounded.any(|direction| {
+            direction
+                .message
                 .as_ref()
                 .is_some_and(|message| !message.http.looks_whole())
         })

@@ -76,27 +76,27 @@ impl Connection {
         connection
             .directions
             .iter_mut()
-            .for_each(|own| own.is_in_step = true);
+            .for_each(|direction| direction.is_in_step = true);
         connection
     }
 
     pub fn weight(&self) -> usize {
-        let of = |own: &Direction| {
-            own.weight
-                + own.partial.0.len()
-                + own.table.weight()
-                + own.block.as_ref().map_or(0, |(_, block)| block.len())
+        let of = |direction: &Direction| {
+            direction.weight
+                + direction.partial.0.len()
+                + direction.table.weight()
+                + direction.block.as_ref().map_or(0, |(_, block)| block.len())
         };
         size_of::<Self>() + self.directions.iter().map(of).sum::<usize>()
     }
 
     pub fn push(&mut self, side: usize, payload: &Payload, sink: &mut Sink) {
-        let own = &mut self.directions[side];
-        own.is_in_step = own.is_in_step || capture::starts_http2_frames(payload.bytes);
-        if !own.is_in_step {
+        let direction = &mut self.directions[side];
+        direction.is_in_step = direction.is_in_step || capture::starts_http2_frames(payload.bytes);
+        if !direction.is_in_step {
             return;
         }
-        let (mut bytes, mut frames) = std::mem::take(&mut own.partial);
+        let (mut bytes, mut frames) = std::mem::take(&mut direction.partial);
         let mut rest = if bytes.is_empty() {
             payload.bytes
         } else {
@@ -145,8 +145,10 @@ impl Connection {
 
     /// Between two frames, nine bytes are a frame with no content, such as the acknowledgement of SETTINGS.
     pub fn can_spare(&self, side: usize, bytes: Option<u32>) -> bool {
-        let own = &self.directions[side];
-        bytes == Some(Http2Frame::HEADER as u32) && own.partial.0.is_empty() && own.block.is_none()
+        let direction = &self.directions[side];
+        bytes == Some(Http2Frame::HEADER as u32)
+            && direction.partial.0.is_empty()
+            && direction.block.is_none()
     }
 
     /// Starts afresh at a preface. The server may have sent its SETTINGS already, so a frame that it has begun is kept.
@@ -169,11 +171,11 @@ impl Connection {
         payload: &Payload,
         sink: &mut Sink,
     ) -> Option<()> {
-        let own = &mut self.directions[side];
+        let direction = &mut self.directions[side];
         let (first, message) = match frame.kind {
             Http2Frame::DATA => {
                 // The headers of a stream may have come before the capture began.
-                let Some(mut message) = own.take(frame.stream) else {
+                let Some(mut message) = direction.take(frame.stream) else {
                     return Some(());
                 };
                 message.add(content(frame, body)?);
@@ -181,7 +183,7 @@ impl Connection {
             }
             Http2Frame::HEADERS | Http2Frame::PUSH_PROMISE | Http2Frame::CONTINUATION => {
                 let (first, mut block) = if frame.kind == Http2Frame::CONTINUATION {
-                    own.block.take()?
+                    direction.block.take()?
                 } else {
                     (frame, Vec::new())
                 };
@@ -189,7 +191,7 @@ impl Connection {
                     content(frame, body).filter(|more| block.len() + more.len() <= MAX_HEAD)?,
                 );
                 if frame.flags & Http2Frame::END_HEADERS == 0 {
-                    own.block = Some((first, block));
+                    direction.block = Some((first, block));
                     return Some(());
                 }
                 let head = self.head(side, first.stream, &block)?;

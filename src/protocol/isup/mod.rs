@@ -83,18 +83,19 @@ impl Isup {
     /// An IAM says that a continuity check is made, on this circuit or an earlier one (Q.763 clause 3.35).
     pub fn announces_continuity(&self) -> bool {
         self.indicators(IAM)
-            .is_some_and(|own| matches!(own >> 2 & 3, 1 | 2))
+            .is_some_and(|octet| matches!(octet >> 2 & 3, 1 | 2))
     }
 
     /// Q.763 clause 3.18.
     pub fn reports_failed_continuity(&self) -> bool {
-        self.indicators(COT).is_some_and(|own| own & 1 == 0)
+        self.indicators(COT).is_some_and(|octet| octet & 1 == 0)
     }
 
     /// An ACM with "subscriber free", or a CPG with "alerting" (Q.763 clauses 3.5 and 3.21).
     pub fn alerts(&self) -> bool {
-        self.indicators(ACM).is_some_and(|own| own >> 2 & 3 == 1)
-            || self.indicators(CPG).is_some_and(|own| own & 0x7f == 1)
+        self.indicators(ACM)
+            .is_some_and(|octet| octet >> 2 & 3 == 1)
+            || self.indicators(CPG).is_some_and(|octet| octet & 0x7f == 1)
     }
 
     pub fn parameters(&self) -> Parameters<'_> {

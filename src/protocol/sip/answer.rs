@@ -44,9 +44,9 @@ impl Session<'_> {
                 "a stream to use, or a failure response",
                 "port 0 in each m= line",
             );
-            return refusal.map(|own| Mismatch {
+            return refusal.map(|mismatch| Mismatch {
                 is_legal: true,
-                ..own
+                ..mismatch
             });
         }
         let pairs = self.streams.iter().zip(&answer.streams);
@@ -94,8 +94,8 @@ fn media_mismatch(offered: &Stream, answered: &Stream) -> Option<Mismatch> {
             && family(offered) != family(answered)
             && !has_candidates =>
         {
-            let [expected, seen] =
-                [offered, answered].map(|own| format!("c={}", own.connection.unwrap_or_default()));
+            let [expected, seen] = [offered, answered]
+                .map(|stream| format!("c={}", stream.connection.unwrap_or_default()));
             breach("another IP version", format!("that of {expected}"), seen)
         }
         () => None,
@@ -131,10 +131,10 @@ fn security_mismatch(offered: &Stream, answered: &Stream) -> Option<Mismatch> {
         _ if is_secure(offered) != is_secure(answered) && (is_secure(offered) || !is_optional) => {
             breach("another profile", offered.transport, answered.transport)
         }
-        Some(own) if !choices.is_empty() && !choices.contains(own) => breach(
+        Some(chosen) if !choices.is_empty() && !choices.contains(chosen) => breach(
             "a crypto tag or suite that was not offered",
             choices.join(" or "),
-            own.as_str(),
+            chosen.as_str(),
         ),
         None if !answered.has_fingerprint && !choices.is_empty() => breach(
             "SRTP and no key",

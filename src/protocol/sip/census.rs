@@ -74,6 +74,6 @@ impl Sip {
                     .trim_start_matches([' ', '\t'])
                     .strip_prefix(':')
             });
-        ids.any(|own| scan::cut(own, *b"\n").0.trim().trim_matches(['<', '>']) == id)
+        ids.any(|found| scan::cut(found, *b"\n").0.trim().trim_matches(['<', '>']) == id)
     }
 }

@@ -33,7 +33,7 @@ pub fn of_opening(message: &Message, sip: &Sip, own_headers: &[String], keys: &m
     for header in sip.all_headers() {
         if let Some(value) = own_headers
             .iter()
-            .find_map(|own| header.value_if(own))
+            .find_map(|header_name| header.value_if(header_name))
             .filter(|value| !value.is_empty())
         {
             keys.extend([JoinKey::Header, JoinKey::Dialog].map(|rank| Key::new(rank, value)));

@@ -74,16 +74,16 @@ struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     fn of(section: &'a str) -> Self {
-        let mut own = Self::default();
+        let mut lines = Self::default();
         for line in scan::lines(section) {
             if let Some(attribute) = line.strip_prefix("a=") {
-                own.direction = own.direction.or_else(|| attribute.parse().ok());
-                own.has_fingerprint |= attribute.starts_with("fingerprint:");
+                lines.direction = lines.direction.or_else(|| attribute.parse().ok());
+                lines.has_fingerprint |= attribute.starts_with("fingerprint:");
             } else if let Some(connection) = line.strip_prefix("c=") {
-                own.connection = Some(connection);
+                lines.connection = Some(connection);
             }
         }
-        own
+        lines
     }
 }
 
@@ -106,14 +106,14 @@ impl<'a> Session<'a> {
             let mut words = line.trim_ascii_end().splitn(4, ' ');
             let [kind, port, transport, formats] =
                 std::array::from_fn(|_| words.next().unwrap_or_default());
-            let own = Lines::of(attributes);
+            let lines = Lines::of(attributes);
             Stream {
                 kind,
                 port: cut(port, *b"/").0.parse().unwrap_or(0),
-                direction: own.direction.or(common.direction).unwrap_or_default(),
+                direction: lines.direction.or(common.direction).unwrap_or_default(),
                 transport,
-                connection: own.connection.or(common.connection),
-                has_fingerprint: own.has_fingerprint || common.has_fingerprint,
+                connection: lines.connection.or(common.connection),
+                has_fingerprint: lines.has_fingerprint || common.has_fingerprint,
                 formats,
                 attributes,
             }
@@ -186,7 +186,7 @@ impl<'a> Stream<'a> {
             encoding.is_none_or(|name| {
                 !["telephone-event", "CN"]
                     .iter()
-                    .any(|own| own.eq_ignore_ascii_case(name))
+                    .any(|companion| companion.eq_ignore_ascii_case(name))
             })
         };
         let is_static = |format: &str| {
@@ -196,12 +196,13 @@ impl<'a> Stream<'a> {
                     .is_ok_and(|number: u8| number < FIRST_DYNAMIC_PAYLOAD)
         };
         other.formats().filter(is_codec).any(|(format, encoding)| {
-            self.formats()
-                .any(|(own, own_encoding)| match own_encoding.zip(encoding) {
-                    _ if is_static(own) && own.eq_ignore_ascii_case(format) => true,
-                    Some((own, other)) => own.eq_ignore_ascii_case(other),
-                    None => own == format,
-                })
+            self.formats().any(
+                |(our_format, own_encoding)| match own_encoding.zip(encoding) {
+                    _ if is_static(our_format) && our_format.eq_ignore_ascii_case(format) => true,
+                    Some((ours, other)) => ours.eq_ignore_ascii_case(other),
+                    None => our_format == format,
+                },
+            )
         })
     }
 
@@ -223,7 +224,7 @@ impl<'a> Stream<'a> {
             Some((
                 STATIC_CODECS
                     .iter()
-                    .find(|(own, _)| *own == payload_type)?
+                    .find(|(number, _)| *number == payload_type)?
                     .1,
                 8000,
             ))
@@ -261,7 +262,9 @@ pub fn media_endpoints(sdp: &str) -> SmallVec<[SocketAddr; 2]> {
             [b'c', b'=', ..] => {
                 let address =
                     word(2).and_then(|address| address.trim_matches(['[', ']']).parse().ok());
-                *media.last_mut().map_or(&mut session, |(own, _)| own) = address;
+                *media
+                    .last_mut()
+                    .map_or(&mut session, |(address, _)| address) = address;
             }
             _ => {}
         }

@@ -91,22 +91,23 @@ fn some_of(names: &[String]) -> String {
 fn quoted(value: &str) -> String {
     match value {
         "" => "no value".into(),
-        _ if value.bytes().all(|own| own.is_ascii_alphanumeric()) => shortened(value, MAX_VALUE),
+        _ if value.bytes().all(|byte| byte.is_ascii_alphanumeric()) => shortened(value, MAX_VALUE),
         _ => format!("\"{}\"", shortened(value, MAX_VALUE)),
     }
 }
 
 /// What sets one list apart from another, such as "without G729" or "PCMA before PCMU".
 fn list_difference(old: &str, new: &str) -> Option<String> {
-    let [old, new] = [old, new].map(|own| own.split(", ").collect::<Vec<_>>());
-    let only = |own: &[&str], other: &[&str]| list(own.iter().filter(|item| !other.contains(item)));
+    let [old, new] = [old, new].map(|value| value.split(", ").collect::<Vec<_>>());
+    let only =
+        |items: &[&str], other: &[&str]| list(items.iter().filter(|item| !other.contains(item)));
     let swapped = || {
         let (was, is) = old.iter().zip(&new).find(|(was, is)| was != is)?;
         (old.len() == new.len()).then(|| format!("{is} before {was}"))
     };
     match (only(&old, &new).as_str(), only(&new, &old).as_str()) {
         _ if !old.iter().any(|item| new.contains(item))
-            || old.iter().any(|own| own.contains('{')) =>
+            || old.iter().any(|item| item.contains('{')) =>
         {
             None
         }
@@ -138,7 +139,7 @@ fn of_field(
                 [false, true] => "no longer alters",
                 _ => "changed",
             };
-            let gist = list_difference(old, new).map(|own| format!(" ({own})"));
+            let gist = list_difference(old, new).map(|difference| format!(" ({difference})"));
             let is_path = field.starts_with("SDP/") && field.ends_with("/address");
             let path = if is_path {
                 ", so the media takes another path"
@@ -170,7 +171,7 @@ fn sentence(change: &Change) -> String {
     let (messages, [changed, of]) = (some_of(&change.messages), change.count);
     let in_calls = format!("in {changed} of {}", count(of, "call"));
     let in_messages = match &change.messages[..] {
-        [name] if name.bytes().all(|own| own.is_ascii_alphabetic()) => {
+        [name] if name.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
             format!("in {changed} of {}", count(of, name))
         }
         _ => format!("in {changed} of {} ({messages})", count(of, "message")),
@@ -232,11 +233,11 @@ fn sentence(change: &Change) -> String {
         }
         Difference::Delay {
             medians: [old, new],
-            own,
+            node_delay,
         } => format!(
             "set-up takes {new} ms, was {old} ms: {node} sends {messages} to {to} {} ms {}, over {}",
-            own.abs(),
-            if *own < 0 { "sooner" } else { "later" },
+            node_delay.abs(),
+            if *node_delay < 0 { "sooner" } else { "later" },
             count(of, "call")
         ),
     }

@@ -152,7 +152,7 @@ pub fn no_longer_observed(
     // The calls are still there, and behaviour is compared whichever flow they follow.
     let is_left = |flow: &FlowInfo| {
         library::names().any(|name| name == flow.name)
-            && moves.iter().any(|own| own.old == flow.name)
+            && moves.iter().any(|moved| moved.old == flow.name)
             && pairing
                 .new
                 .flow(&flow.name)

@@ -40,8 +40,11 @@ fn of_deviation(
 }
 
 fn of_behaviour(change: &BehaviourChange, diff: &Diff) -> Case {
-    let reason = change.accepted.iter().map(|own| format!("reason: {own}"));
-    let consequences = change.consequences.iter().map(|own| format!("so {own}"));
+    let reason = change.accepted.iter().map(|why| format!("reason: {why}"));
+    let consequences = change
+        .consequences
+        .iter()
+        .map(|consequence| format!("so {consequence}"));
     Case {
         class: "behaviour".into(),
         name: format!(
@@ -71,9 +74,13 @@ pub fn write(out: &mut dyn Write, diff: &Diff, tests: &[Test]) -> io::Result<()>
     let deviations = diff
         .deviations
         .iter()
-        .filter_map(|own| of_deviation(own, tests));
+        .filter_map(|change| of_deviation(change, tests));
     let mut cases: Vec<_> = deviations
-        .chain(diff.behaviour.iter().map(|own| of_behaviour(own, diff)))
+        .chain(
+            diff.behaviour
+                .iter()
+                .map(|change| of_behaviour(change, diff)),
+        )
         .collect();
     let is_told = cases.iter().any(|case| case.verdict == diff.verdict);
     cases.push(Case {

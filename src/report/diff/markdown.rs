@@ -35,10 +35,10 @@ fn quotes(change: &BehaviourChange) -> Vec<String> {
         [(old, new, '-'), (new, old, '+')]
             .into_iter()
             .flat_map(|(lines, others, sign)| {
-                let own = (lines.iter().enumerate()).filter(|(number, line)| {
+                let quoted = (lines.iter().enumerate()).filter(|(number, line)| {
                     is_on_line(&change.field, *number, line) && !others.contains(line)
                 });
-                (own.take(MAX_QUOTED)).map(move |(_, line)| {
+                (quoted.take(MAX_QUOTED)).map(move |(_, line)| {
                     format!("{sign} {}", printable(&shortened(line.trim(), MAX_LINE)))
                 })
             });
@@ -46,8 +46,10 @@ fn quotes(change: &BehaviourChange) -> Vec<String> {
 }
 
 fn change(out: &mut dyn Write, change: &BehaviourChange) -> io::Result<()> {
-    let frames = Some(change.frames()).filter(|own| !own.is_empty());
-    let frames = frames.map(|own| format!(" ({own})")).unwrap_or_default();
+    let frames = Some(change.frames()).filter(|listed| !listed.is_empty());
+    let frames = frames
+        .map(|listed| format!(" ({listed})"))
+        .unwrap_or_default();
     writeln!(
         out,
         "- **{}**: {}{frames}",
@@ -80,7 +82,7 @@ fn behaviour(out: &mut dyn Write, diff: &Diff) -> io::Result<()> {
         changes
             .iter()
             .take(room)
-            .try_for_each(|own| change(out, own))?;
+            .try_for_each(|found| change(out, found))?;
         room = room.saturating_sub(changes.len());
     }
     match diff.behaviour.len().saturating_sub(MAX_CHANGES) {
@@ -119,15 +121,19 @@ pub fn write(out: &mut dyn Write, diff: &Diff, tests: &[Test]) -> io::Result<()>
     let (news, rest) = diff.split();
     for (change, fault) in news
         .iter()
-        .filter_map(|own| Some((own, own.item.new.as_ref()?)))
+        .filter_map(|change| Some((change, change.item.new.as_ref()?)))
     {
         let lead = format!("{}{}: ", escaped(&prefix(&change.test)), change.item.status);
         markdown::fault(out, tests[change.place].overviews()[1], fault, &lead)?;
     }
     behaviour(out, diff)?;
-    let others = rest
-        .iter()
-        .map(|own| format!("**{}** {}", own.item.status, escaped(&own.to_string())));
+    let others = rest.iter().map(|change| {
+        format!(
+            "**{}** {}",
+            change.item.status,
+            escaped(&change.to_string())
+        )
+    });
     markdown::section(out, "Other deviations", others)?;
     section(out, "Calls that follow another flow", &diff.moves)?;
     section(out, "No longer observed", &diff.no_longer_observed)?;

@@ -170,12 +170,17 @@ impl Test<'_> {
 
 impl Side {
     fn new(name: String, overviews: &[&Overview], is_named: bool) -> Self {
-        let sum = |part: fn(Counts) -> usize| overviews.iter().map(|own| part(own.summary)).sum();
+        let sum = |part: fn(Counts) -> usize| {
+            overviews
+                .iter()
+                .map(|overview| part(overview.summary))
+                .sum()
+        };
         let summary = Counts {
-            pass: sum(|own| own.pass),
-            fail: sum(|own| own.fail),
-            inconclusive: sum(|own| own.inconclusive),
-            unmatched: sum(|own| own.unmatched),
+            pass: sum(|counts| counts.pass),
+            fail: sum(|counts| counts.fail),
+            inconclusive: sum(|counts| counts.inconclusive),
+            unmatched: sum(|counts| counts.unmatched),
         };
         let Counts {
             pass,
@@ -185,7 +190,7 @@ impl Side {
         } = summary;
         Self {
             name,
-            verdict: (overviews.iter().map(|own| own.verdict).max()).unwrap_or_default(),
+            verdict: (overviews.iter().map(|overview| overview.verdict).max()).unwrap_or_default(),
             summary,
             compared: 0,
             tally: match overviews {
@@ -241,10 +246,10 @@ impl Diff {
             let comparison = test.compare();
             let verdict = diff.add_deviations(place, test, &comparison.silent_nodes())?;
             let verdict = verdict.max(diff.add_behaviour(place, test, comparison, &mut is_used));
-            let [old, new] = test.overviews().map(|own| Some(own.verdict));
+            let [old, new] = test.overviews().map(|overview| Some(overview.verdict));
             let changes = diff.behaviour[before..]
                 .iter()
-                .filter(|own| own.accepted.is_none())
+                .filter(|change| change.accepted.is_none())
                 .count();
             diff.tests.extend(test.name.clone().map(|name| TestResult {
                 name,
@@ -353,8 +358,8 @@ impl Diff {
         } else {
             Verdict::Pass
         };
-        for own in test.terms.acceptances {
-            is_used.entry(own.warning()).or_default();
+        for acceptance in test.terms.acceptances {
+            is_used.entry(acceptance.warning()).or_default();
         }
         for change in comparison.changes {
             let name = test.name.as_deref();
@@ -362,9 +367,9 @@ impl Diff {
                 .terms
                 .acceptances
                 .iter()
-                .find(|own| own.covers(&change, name));
-            is_used.extend(acceptance.map(|own| (own.warning(), true)));
-            let reason = acceptance.map(|own| own.reason.get_ref().clone());
+                .find(|acceptance| acceptance.covers(&change, name));
+            is_used.extend(acceptance.map(|acceptance| (acceptance.warning(), true)));
+            let reason = acceptance.map(|acceptance| acceptance.reason.get_ref().clone());
             let change = BehaviourChange::new(change, name, reason);
             if self.fails(&change) {
                 verdict = Verdict::Fail;

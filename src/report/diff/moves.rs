@@ -66,7 +66,10 @@ pub fn between(old: &Flows, new: &Flows, pairing: &Pairing) -> Vec<Move> {
             continue;
         };
         for (flow, calls) in now {
-            if before.iter().all(|own| pairing.new_name(own) != flow) {
+            if before
+                .iter()
+                .all(|old_name| pairing.new_name(old_name) != flow)
+            {
                 *moves.entry((left, flow)).or_default() += calls;
             }
         }

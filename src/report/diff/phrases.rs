@@ -94,7 +94,12 @@ impl Diff {
     pub fn by_node(&self) -> impl Iterator<Item = (String, &[BehaviourChange])> {
         let nodes = (self.behaviour)
             .chunk_by(|one, next| (&one.test, &one.node) == (&next.test, &next.node));
-        nodes.map(|own| (format!("{}{}", prefix(&own[0].test), own[0].node), own))
+        nodes.map(|group| {
+            (
+                format!("{}{}", prefix(&group[0].test), group[0].node),
+                group,
+            )
+        })
     }
 }
 
@@ -107,7 +112,7 @@ pub(super) fn prefix(test: &Option<String>) -> String {
 
 impl TestResult {
     pub fn sides(&self) -> [String; 2] {
-        [self.old, self.new].map(|own| own.map_or("absent".into(), |verdict| verdict.to_string()))
+        [self.old, self.new].map(|side| side.map_or("absent".into(), |verdict| verdict.to_string()))
     }
 
     pub fn result(&self) -> String {

@@ -28,17 +28,22 @@ fn change(terminal: &mut Terminal, change: &BehaviourChange) -> io::Result<()> {
         () if change.is_regression => BAD,
         () => DOUBTFUL,
     };
-    let frames = Some(change.frames()).filter(|own| !own.is_empty());
+    let frames = Some(change.frames()).filter(|listed| !listed.is_empty());
     terminal.styled(&[
         (style, &format!("  {}", change.status())),
         (PLAIN, &format!(": {}", change.text)),
         (
             QUIET,
-            &frames.map(|own| format!(" [{own}]")).unwrap_or_default(),
+            &frames
+                .map(|listed| format!(" [{listed}]"))
+                .unwrap_or_default(),
         ),
     ])?;
-    let reason = change.accepted.iter().map(|own| format!("reason: {own}"));
-    let consequences = change.consequences.iter().map(|own| format!("so {own}"));
+    let reason = change.accepted.iter().map(|why| format!("reason: {why}"));
+    let consequences = change
+        .consequences
+        .iter()
+        .map(|consequence| format!("so {consequence}"));
     (reason.chain(consequences))
         .try_for_each(|line| terminal.styled(&[(QUIET, &format!("      {line}"))]))
 }
@@ -64,14 +69,16 @@ pub fn write(terminal: &mut Terminal, diff: &Diff, tests: &[Test]) -> io::Result
     let (news, rest) = diff.split();
     for (change, fault) in news
         .iter()
-        .filter_map(|own| Some((own, own.item.new.as_ref()?)))
+        .filter_map(|change| Some((change, change.item.new.as_ref()?)))
     {
         let lead = format!("{}{} ", prefix(&change.test), change.item.status);
         text::fault(terminal, tests[change.place].overviews()[1], fault, &lead)?;
     }
     for (node, changes) in diff.by_node() {
         terminal.heading(STRONG, &node, &count(changes.len(), "change"))?;
-        changes.iter().try_for_each(|own| change(terminal, own))?;
+        changes
+            .iter()
+            .try_for_each(|found| change(terminal, found))?;
     }
     for same in rest.chunk_by(|one, other| one.item.status == other.item.status) {
         let status = same[0].item.status;

@@ -50,11 +50,11 @@ pub fn delays(report: &mut Report) -> io::Result<Delays> {
             .iter()
             .filter_map(|result| Some((result, flows[flow].steps.get(result.step)?, result.ms?)))
         {
-            let own = samples.entry((flow, result.step)).or_default();
+            let step_samples = samples.entry((flow, result.step)).or_default();
             let delay = latest.get(step.from.as_str()).map(|previous| ms - previous);
-            own.extend(delay.filter(|delay| {
+            step_samples.extend(delay.filter(|delay| {
                 *delay >= 0.0
-                    && own.len() < MAX_SAMPLES
+                    && step_samples.len() < MAX_SAMPLES
                     && (result.status == Status::Matched || result.seen.is_none())
             }));
             latest.extend([(step.from.as_str(), ms), (step.to.as_str(), ms)]);

@@ -46,9 +46,10 @@ fn name_of(number: usize, line: &str) -> String {
 
 /// By their longest common subsequence. A message has a few hundred lines at most.
 fn level(lines: &[Vec<Shown>; 2]) -> Vec<[Option<usize>; 2]> {
-    let [old, new] = (lines.each_ref()).map(|own| {
+    let [old, new] = (lines.each_ref()).map(|side_lines| {
         Vec::from_iter(
-            own.iter()
+            side_lines
+                .iter()
                 .enumerate()
                 .map(|(number, line)| name_of(number, line)),
         )
@@ -88,8 +89,8 @@ fn level(lines: &[Vec<Shown>; 2]) -> Vec<[Option<usize>; 2]> {
 }
 
 /// Cut between words, where it stops and starts again to be the same as the other.
-fn parts(own: &str, other: &str) -> [String; 3] {
-    let [own, other] = [own, other].map(|line| {
+fn parts(text: &str, other: &str) -> [String; 3] {
+    let [words, other] = [text, other].map(|line| {
         let starts = line
             .char_indices()
             .filter(|(_, c)| !c.is_alphanumeric())
@@ -101,14 +102,14 @@ fn parts(own: &str, other: &str) -> [String; 3] {
                 .filter(|word| !word.is_empty()),
         )
     });
-    let start = own
+    let start = words
         .iter()
         .zip(&other)
         .take_while(|(one, other)| one == other)
         .count();
-    let ends = own[start..].iter().rev().zip(other[start..].iter().rev());
-    let end = own.len() - ends.take_while(|(one, other)| one == other).count();
-    [&own[..start], &own[start..end], &own[end..]].map(<[&str]>::concat)
+    let ends = words[start..].iter().rev().zip(other[start..].iter().rev());
+    let end = words.len() - ends.take_while(|(one, other)| one == other).count();
+    [&words[..start], &words[start..end], &words[end..]].map(<[&str]>::concat)
 }
 
 /// `others` are the other fields that changed in the same drop, which are no noise either.
@@ -154,8 +155,8 @@ fn rows(example: &Example, side: usize) -> Vec<Row<'_>> {
         })
     };
     let row = |place: usize| {
-        let (own, other) = (&example.rows[place][side], &example.rows[place][1 - side]);
-        let look = match (own, other) {
+        let (ours, other) = (&example.rows[place][side], &example.rows[place][1 - side]);
+        let look = match (ours, other) {
             (Some(_), _) if place == example.row => Look::Deviated,
             (Some(_), _) => Look::Matched,
             (None, Some(_)) if place == example.row => Look::Missing,
@@ -168,7 +169,7 @@ fn rows(example: &Example, side: usize) -> Vec<Row<'_>> {
             ) => Look::Prevented,
             (None, _) => return Row::default(),
         };
-        let Some(arrow) = own.as_ref().or(other.as_ref()) else {
+        let Some(arrow) = ours.as_ref().or(other.as_ref()) else {
             return Row::default();
         };
         Row {
@@ -179,10 +180,10 @@ fn rows(example: &Example, side: usize) -> Vec<Row<'_>> {
                 .map(|&end| example.nodes[end].as_str())
                 .collect(),
             label: arrow.name.clone(),
-            frames: own
+            frames: ours
                 .as_ref()
-                .map_or(&[], |own| std::slice::from_ref(&own.frame)),
-            ms: own.as_ref().map(|own| own.ms),
+                .map_or(&[], |arrow| std::slice::from_ref(&arrow.frame)),
+            ms: ours.as_ref().map(|arrow| arrow.ms),
             ..Row::default()
         }
     };

@@ -20,21 +20,20 @@ pub struct Example<'a> {
 
 impl<'a> Card<'a> {
     pub fn new(overview: &'a Overview, fault: &'a Fault, detail: Option<&'a Detail<'a>>) -> Self {
-        let own = detail.and_then(|detail| instance(fault, detail.call));
-        let example =
-            detail
-                .zip(own)
-                .zip(overview.flow(&fault.flow))
-                .and_then(|((detail, own), flow)| {
-                    Some(Example {
-                        anchor: detail.anchor(Some(own)),
-                        title: &detail.brief.name.title,
-                        excerpt: detail.excerpt(own, flow)?,
-                    })
-                });
+        let deviation = detail.and_then(|detail| instance(fault, detail.call));
+        let example = detail
+            .zip(deviation)
+            .zip(overview.flow(&fault.flow))
+            .and_then(|((detail, deviation), flow)| {
+                Some(Example {
+                    anchor: detail.anchor(Some(deviation)),
+                    title: &detail.brief.name.title,
+                    excerpt: detail.excerpt(deviation, flow)?,
+                })
+            });
         Self {
             fault,
-            finding: Finding::new(overview, &fault.flow, own.unwrap_or(&fault.deviation)),
+            finding: Finding::new(overview, &fault.flow, deviation.unwrap_or(&fault.deviation)),
             example,
         }
     }

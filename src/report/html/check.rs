@@ -135,7 +135,7 @@ fn by_node<'a>(cards: Vec<Card<'a>>) -> Vec<(&'a str, Vec<Card<'a>>)> {
     let mut groups: Vec<(&str, Vec<_>)> = Vec::new();
     for card in cards {
         let node = card.fault.deviation.culprit();
-        match groups.iter_mut().find(|(own, _)| *own == node) {
+        match groups.iter_mut().find(|(heading, _)| *heading == node) {
             Some((_, group)) => group.push(card),
             None => groups.push((node, vec![card])),
         }

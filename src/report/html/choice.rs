@@ -25,12 +25,16 @@ pub struct Chosen {
 /// A call's own instance of a fault.
 pub fn instance<'a>(fault: &Fault, call: &'a CallReport) -> Option<&'a Deviation> {
     let wanted = &fault.deviation;
-    call.deviations.iter().find(|own| {
+    call.deviations.iter().find(|deviation| {
         call.flow == fault.flow
-            && own.severity == wanted.severity
-            && (own.text == wanted.text
-                || own.blamed.iter().all(|host| fault.blamed.contains(host)) && own.rule.is_some())
-            && own.fingerprint() == wanted.fingerprint()
+            && deviation.severity == wanted.severity
+            && (deviation.text == wanted.text
+                || deviation
+                    .blamed
+                    .iter()
+                    .all(|host| fault.blamed.contains(host))
+                    && deviation.rule.is_some())
+            && deviation.fingerprint() == wanted.fingerprint()
     })
 }
 
@@ -58,8 +62,8 @@ impl Want<'_> {
             }
             Self::Contrast { flow, steps } => (call.flow == *flow).then(|| {
                 let is_matched = |wanted: usize| {
-                    let mut own = call.steps.iter();
-                    own.any(|step| step.step == wanted && step.status == Status::Matched)
+                    let mut statuses = call.steps.iter();
+                    statuses.any(|step| step.step == wanted && step.status == Status::Matched)
                 };
                 Merit {
                     steps_shown: steps.iter().filter(|&&step| is_matched(step)).count(),
@@ -97,7 +101,7 @@ pub fn choose(
 pub fn distinct<'a>(calls: impl Iterator<Item = &'a Rc<Chosen>>, most: usize) -> Vec<&'a Chosen> {
     let mut kept: Vec<&Chosen> = Vec::new();
     for chosen in calls {
-        if kept.len() < most && kept.iter().all(|own| own.number != chosen.number) {
+        if kept.len() < most && kept.iter().all(|earlier| earlier.number != chosen.number) {
             kept.push(chosen);
         }
     }

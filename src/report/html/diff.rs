@@ -103,14 +103,14 @@ impl<'a> Subject<'a> {
         overviews: [&'a Overview; 2],
         side: usize,
     ) -> Option<(&'a FlowInfo, Vec<Site>)> {
-        let own = overviews[self.side].flow(&self.fault.flow)?;
+        let info = overviews[self.side].flow(&self.fault.flow)?;
         let flow = match &overviews[side].flows[..] {
-            [lone] if lone.participants == own.participants => lone,
-            _ => overviews[side].flow(&own.name)?,
+            [lone] if lone.participants == info.participants => lone,
+            _ => overviews[side].flow(&info.name)?,
         };
         let same = |site| match site {
             Site::Step(step) => {
-                let [mut steps, mut others] = [own, flow].map(|flow| {
+                let [mut steps, mut others] = [info, flow].map(|flow| {
                     flow.steps
                         .iter()
                         .map(|step| (&step.from, &step.to, &step.message, step.occurrence))
@@ -119,7 +119,7 @@ impl<'a> Subject<'a> {
                 others.position(|other| other == wanted).map(Site::Step)
             }
             Site::Note(note) => {
-                let text = &own.notes.get(note)?.text;
+                let text = &info.notes.get(note)?.text;
                 flow.notes
                     .iter()
                     .position(|other| other.text == *text)
@@ -156,7 +156,7 @@ impl<'a> Subject<'a> {
             .fault_in(side)
             .and_then(|fault| instance(fault, detail.call))
         {
-            Some(own) => rows::about(&rows, own),
+            Some(deviation) => rows::about(&rows, deviation),
             None => {
                 let (_, sites) = self.sites_in(overviews, side)?;
                 sites
@@ -177,16 +177,16 @@ impl<'a> Subject<'a> {
         overviews: [&'a Overview; 2],
         details: [Option<&'a Detail<'a>>; 2],
     ) -> Comparison<'a> {
-        let own = |side: usize| instance(self.fault_in(side)?, details[side]?.call);
+        let instance_on = |side: usize| instance(self.fault_in(side)?, details[side]?.call);
         let stretches = [0, 1].map(|side| self.stretch(overviews, side, details[side]?));
         // Both panes get the same lifelines, so that the eye can go straight across.
         let flow = overviews[self.side].flow(&self.fault.flow);
         let roles = flow.map(|flow| ladder::roles(flow, stretches.iter().flatten().flatten()));
         let pane = |side: usize| {
             let detail = details[side]?;
-            let excerpt = match (own(side), &detail.call.history) {
-                (Some(own), Some(_)) if own.judge == Judge::Standards => {
-                    detail.excerpt(own, flow?)?
+            let excerpt = match (instance_on(side), &detail.call.history) {
+                (Some(deviation), Some(_)) if deviation.judge == Judge::Standards => {
+                    detail.excerpt(deviation, flow?)?
                 }
                 (None, Some(history)) if self.fault.deviation.judge == Judge::Standards => {
                     Ladder::timed(
@@ -199,7 +199,7 @@ impl<'a> Subject<'a> {
             };
             Some(Pane {
                 detail,
-                anchor: detail.anchor(own(side)),
+                anchor: detail.anchor(instance_on(side)),
                 excerpt,
             })
         };
@@ -208,7 +208,7 @@ impl<'a> Subject<'a> {
             finding: Finding::new(
                 overviews[self.side],
                 &self.fault.flow,
-                own(self.side).unwrap_or(&self.fault.deviation),
+                instance_on(self.side).unwrap_or(&self.fault.deviation),
             ),
             panes: [0, 1].map(pane),
         }
@@ -227,8 +227,13 @@ impl<'a> Examples<'a> {
     fn of(test: &'a mut Test, subjects: Vec<(usize, Subject<'a>)>) -> io::Result<Self> {
         let [old, new] = &mut test.reports;
         let overviews = [&old.overview, &new.overview];
-        let wants =
-            |side| Vec::from_iter(subjects.iter().map(|(_, own)| own.want(overviews, side)));
+        let wants = |side| {
+            Vec::from_iter(
+                subjects
+                    .iter()
+                    .map(|(_, subject)| subject.want(overviews, side)),
+            )
+        };
         let chosen = match subjects.is_empty() {
             true => Default::default(),
             false => [
@@ -297,10 +302,10 @@ pub fn write(out: &mut dyn Write, diff: &Diff, tests: &mut [Test]) -> io::Result
         .take(MAX_COMPARED)
         .enumerate();
     let of_test = |(place, test)| {
-        let own = changed
+        let at_node = changed
             .clone()
             .filter(|(_, subject)| subject.place == place);
-        Examples::of(test, own.collect())
+        Examples::of(test, at_node.collect())
     };
     let shown = tests
         .iter_mut()
@@ -310,14 +315,14 @@ pub fn write(out: &mut dyn Write, diff: &Diff, tests: &mut [Test]) -> io::Result
     let details: Vec<_> = shown
         .iter()
         .enumerate()
-        .map(|(test, own)| own.details(test))
+        .map(|(test, examples)| examples.details(test))
         .collect();
     let mut comparisons = BTreeMap::new();
-    for (own, details) in shown.iter().zip(&details) {
-        for (index, &(place, subject)) in own.subjects.iter().enumerate() {
-            let calls =
-                [0, 1].map(|side| detail_of(&details[side], own.chosen[side][index].as_ref()?));
-            comparisons.insert(place, subject.compare(own.overviews, calls));
+    for (examples, details) in shown.iter().zip(&details) {
+        for (index, &(place, subject)) in examples.subjects.iter().enumerate() {
+            let calls = [0, 1]
+                .map(|side| detail_of(&details[side], examples.chosen[side][index].as_ref()?));
+            comparisons.insert(place, subject.compare(examples.overviews, calls));
         }
     }
     let statuses = subjects
@@ -332,12 +337,16 @@ pub fn write(out: &mut dyn Write, diff: &Diff, tests: &mut [Test]) -> io::Result
         cards: cards(diff, &blank),
         comparisons: comparisons.into_values().collect(),
         subjects: &subjects,
-        details: [0, 1].map(|side| details.iter().flat_map(|own| &own[side]).collect()),
+        details: [0, 1].map(|side| details.iter().flat_map(|sides| &sides[side]).collect()),
         statuses: statuses
-            .chain(diff.behaviour.iter().map(|own| own.status().to_owned()))
+            .chain(
+                diff.behaviour
+                    .iter()
+                    .map(|change| change.status().to_owned()),
+            )
             .collect(),
         nodes: culprits
-            .chain(diff.behaviour.iter().map(|own| own.node.as_str()))
+            .chain(diff.behaviour.iter().map(|change| change.node.as_str()))
             .collect(),
     }
     .write_into(out)

@@ -48,7 +48,7 @@ pub struct Placed<'a> {
 /// The rows near those that matter.
 pub fn excerpt<'a>(rows: &[Row<'a>], matter: &[usize]) -> Vec<Row<'a>> {
     abridged(rows, |index| {
-        matter.iter().any(|own| own.abs_diff(index) <= CONTEXT)
+        matter.iter().any(|row| row.abs_diff(index) <= CONTEXT)
     })
 }
 
@@ -57,7 +57,7 @@ pub fn whole<'a>(rows: &[Row<'a>]) -> Vec<Row<'a>> {
     let faulty = (0..rows.len()).filter(|&index| !rows[index].deviations.is_empty());
     let faulty: Vec<_> = faulty.take(MAX_ROWS / (2 * CONTEXT + 1)).collect();
     abridged(rows, |index| {
-        index < MAX_ROWS || faulty.iter().any(|own| own.abs_diff(index) <= CONTEXT)
+        index < MAX_ROWS || faulty.iter().any(|row| row.abs_diff(index) <= CONTEXT)
     })
 }
 
@@ -98,7 +98,11 @@ where
         .into_iter()
         .flat_map(|row| row.roles.iter().copied())
         .collect();
-    let place = |role: &str| flow.participants.iter().position(|own| own == role);
+    let place = |role: &str| {
+        flow.participants
+            .iter()
+            .position(|participant| participant == role)
+    };
     roles.sort_by_cached_key(|&role| (place(role).unwrap_or(usize::MAX), role));
     roles.dedup();
     roles
@@ -129,7 +133,8 @@ impl<'a> Ladder<'a> {
     }
 
     pub fn between(roles: Vec<&'a str>, rows: Vec<Row<'a>>, call: &'a CallReport) -> Self {
-        let column = |role: &str| 2 + 2 * roles.iter().position(|own| *own == role).unwrap_or(0);
+        let column =
+            |role: &str| 2 + 2 * roles.iter().position(|shown| *shown == role).unwrap_or(0);
         let (mut bytes, mut undecoded) = (0, 0);
         let place = |row: Row<'a>| {
             let mut messages = messages(&row, call);

@@ -49,7 +49,7 @@ impl<'a> Line<'a> {
             text.get(1..2) == Some("=")
                 && text
                     .split_at_checked(start.len())
-                    .is_some_and(|(own, rest)| own.eq_ignore_ascii_case(start) && is_whole(rest))
+                    .is_some_and(|(head, rest)| head.eq_ignore_ascii_case(start) && is_whole(rest))
         } else if let Some(media_type) = field.strip_suffix(" body") {
             has_name("Content-Type") && self.mentions(media_type)
         } else {
@@ -59,7 +59,7 @@ impl<'a> Line<'a> {
 
     fn mentions(&self, word: &str) -> bool {
         let mut words = self.text.split([':', ';', '=', ',', '>', ' ', '\t']);
-        words.any(|own| own.eq_ignore_ascii_case(word))
+        words.any(|known| known.eq_ignore_ascii_case(word))
     }
 }
 

@@ -155,11 +155,11 @@ pub fn write(out: &mut dyn Write, report: &PlanReport) -> io::Result<()> {
         overview: &report.overview,
         rows: sections
             .iter()
-            .map(|own| (&own.test.name[..], format!("{}-row", own.id)))
+            .map(|section| (&section.test.name[..], format!("{}-row", section.id)))
             .collect(),
         nodes: sections
             .iter()
-            .flat_map(|own| &own.nodes)
+            .flat_map(|section| &section.nodes)
             .copied()
             .collect(),
         tests: sections,

@@ -111,7 +111,7 @@ impl<'a> Row<'a> {
     }
 
     pub fn holds(&self, deviation: &Deviation) -> bool {
-        self.deviations.iter().any(|own| ptr::eq(*own, deviation))
+        self.deviations.iter().any(|held| ptr::eq(*held, deviation))
     }
 
     pub fn tone(&self) -> Tone {
@@ -204,20 +204,25 @@ pub fn as_it_happened<'a>(call: &'a CallReport, history: &'a History) -> Vec<Row
 }
 
 fn join_to_overtaken<'a>(rows: &mut [Row<'a>], early: &'a Deviation) -> Option<()> {
-    let (own, mark) = (
+    let (fault_row, mark) = (
         rows.iter().position(|row| row.holds(early))?,
         early.marks.first()?,
     );
-    let overtaken = rows[..own]
+    let overtaken = rows[..fault_row]
         .iter()
         .rposition(|row| row.site == Some(mark.site))?;
     rows[overtaken]
         .remarks
         .push(format!("overtaken by {}: {}", early.message, mark.text));
-    for (index, row) in rows.iter_mut().enumerate().take(own + 1).skip(overtaken) {
+    for (index, row) in rows
+        .iter_mut()
+        .enumerate()
+        .take(fault_row + 1)
+        .skip(overtaken)
+    {
         let rail = match index {
             _ if index == overtaken => Rail::Top,
-            _ if index == own => Rail::Bottom,
+            _ if index == fault_row => Rail::Bottom,
             _ => Rail::Middle,
         };
         row.rails.push((&early.from, rail, Tone::of(early)));
@@ -227,15 +232,15 @@ fn join_to_overtaken<'a>(rows: &mut [Row<'a>], early: &'a Deviation) -> Option<(
 
 /// The row of a deviation, and the nearest row of each line that it remarks on.
 pub fn about(rows: &[Row], deviation: &Deviation) -> Vec<usize> {
-    let own = rows.iter().position(|row| row.holds(deviation));
+    let fault_row = rows.iter().position(|row| row.holds(deviation));
     let nearest = |site| {
         let places = (0..rows.len()).filter(|&index| rows[index].site == Some(site));
-        places.min_by_key(|index| index.abs_diff(own.unwrap_or(0)))
+        places.min_by_key(|index| index.abs_diff(fault_row.unwrap_or(0)))
     };
     deviation
         .marks
         .iter()
         .filter_map(|mark| nearest(mark.site))
-        .chain(own)
+        .chain(fault_row)
         .collect()
 }

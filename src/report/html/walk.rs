@@ -63,7 +63,7 @@ impl<'a> Walk<'a> {
         let depth_of = |branch| {
             self.around
                 .iter()
-                .position(|&own| own == branch)
+                .position(|&open| open == branch)
                 .map(|index| index + 1)
         };
         let note = |(index, (note, &owner)): (usize, (&NoteInfo, &Option<usize>))| {
@@ -97,7 +97,7 @@ impl<'a> Walk<'a> {
     /// Uses up the turns that lead to the present step, and tells how many of its branches the call was already in.
     /// Only the turns can tell which of two nested loops went round.
     fn enter(&mut self) -> usize {
-        let depth_of = |turn: &usize| self.around.iter().position(|own| own == turn);
+        let depth_of = |turn: &usize| self.around.iter().position(|open| open == turn);
         let kept = self.turns.iter().find_map(depth_of).unwrap_or(self.depth());
         let innermost = self
             .turns

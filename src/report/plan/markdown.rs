@@ -30,10 +30,14 @@ pub fn write(out: &mut dyn Write, report: &PlanReport) -> io::Result<()> {
     if !overview.requirements.is_empty() {
         writeln!(out, "\n| Requirement | Verdict | Tests |\n|---|---|---|")?;
     }
-    overview
-        .requirements
-        .iter()
-        .try_for_each(|own| row(out, &own.name, own.verdict, &own.citations()))?;
+    overview.requirements.iter().try_for_each(|requirement| {
+        row(
+            out,
+            &requirement.name,
+            requirement.verdict,
+            &requirement.citations(),
+        )
+    })?;
     section(
         out,
         "Captures that no test uses",

@@ -35,11 +35,12 @@ impl PlanOverview {
 
     /// The heading without its title, and then what was run on what.
     pub fn facts(&self) -> Vec<(&str, &str)> {
-        let own = self
+        let given = self
             .heading
             .iter()
             .filter(|line| !line.label.eq_ignore_ascii_case(TITLE));
-        own.map(|line| (&line.label[..], &line.text[..]))
+        given
+            .map(|line| (&line.label[..], &line.text[..]))
             .chain([("plan", &self.plan[..]), ("drop", &self.drop[..])])
             .collect()
     }

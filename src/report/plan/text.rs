@@ -39,7 +39,13 @@ pub fn write(terminal: &mut Terminal, report: &PlanReport) -> io::Result<()> {
             overview
                 .requirements
                 .iter()
-                .map(|own| (own.verdict, &own.name[..], own.citations()))
+                .map(|requirement| {
+                    (
+                        requirement.verdict,
+                        &requirement.name[..],
+                        requirement.citations(),
+                    )
+                })
                 .collect(),
         )?;
     }

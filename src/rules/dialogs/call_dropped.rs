@@ -8,11 +8,9 @@ use crate::trace::{Prompt, Release, Trace};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let last = trace.dropped_by().map(|release| release.event);
-    for release in trace
-        .releases
-        .iter()
-        .filter(|own| !matches!(own.prompt, Some(Prompt::Release(_))) && trace.is_by_machine(own))
-    {
+    for release in trace.releases.iter().filter(|release| {
+        !matches!(release.prompt, Some(Prompt::Release(_))) && trace.is_by_machine(release)
+    }) {
         // A call may lose a leg or a branch, and go on.
         let force = match release.prompt {
             _ if Some(release.event) != last => Force::Explanation,

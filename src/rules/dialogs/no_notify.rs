@@ -12,27 +12,27 @@ const NO_NOTIFICATION: u16 = 204;
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     // The hop nearest the client has the response as that saw it.
-    let subscriptions = trace.transactions.iter().filter(|own| {
+    let subscriptions = trace.transactions.iter().filter(|transaction| {
         matches!(
-            own.name,
+            transaction.name,
             Name::SipRequest(Method::Subscribe | Method::Refer)
-        ) && own.fate.is_accepted()
-            && !own.is_proxied
+        ) && transaction.fate.is_accepted()
+            && !transaction.is_proxied
     });
-    findings.extend(
-        subscriptions.filter_map(|own| finding(trace, own).or_else(|| without_result(trace, own))),
-    );
+    findings.extend(subscriptions.filter_map(|transaction| {
+        finding(trace, transaction).or_else(|| without_result(trace, transaction))
+    }));
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
-    let response = own.fate.response()?;
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
+    let response = transaction.fate.response()?;
     let event = trace.event(response);
     // RFC 4488 clause 4.
     let is_waived = trace
         .sip(response)?
         .headers("Refer-Sub")
         .any(|value| value.eq_ignore_ascii_case("false"));
-    let mut later = trace.transactions[own.id..].iter();
+    let mut later = trace.transactions[transaction.id..].iter();
     if is_waived
         || event.name.status() == Some(NO_NOTIFICATION)
         || later
@@ -44,16 +44,16 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
     let text = say![
         notifier,
         " accepted ",
-        own.name,
+        transaction.name,
         " from ",
-        own.client,
+        transaction.client,
         ", but sent no NOTIFY"
     ];
     let finding = Finding::owed(
         trace,
         Rule::NoNotify,
         Name::NOTIFY,
-        (notifier, own.client),
+        (notifier, transaction.client),
         response,
         Wait::After(response, SIP_TIMEOUT),
         text,
@@ -63,7 +63,7 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
             .at(Point::Request(notifier, Name::NOTIFY))
             .unprompted()
             .with_force(Force::Warning)
-            .quoting(trace, own.first, &["Event", "Expires"]),
+            .quoting(trace, transaction.first, &["Event", "Expires"]),
     )
 }
 

@@ -21,7 +21,7 @@ fn finding(trace: &Trace, id: EventId) -> Option<Finding> {
         .filter(|received| received.ids.call != sent.ids.call)?;
     let replaced = sent
         .replaced_call_id()
-        .filter(|own| Some(own) == received.replaced_call_id().as_ref())?;
+        .filter(|call_id| Some(call_id) == received.replaced_call_id().as_ref())?;
     let text = say![
         event.from,
         " changed the Call-ID of the ",

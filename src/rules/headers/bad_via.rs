@@ -30,7 +30,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
 
 /// Its transaction needs it, it was never sent soundly, and nothing shows that its receiver could use it.
 fn is_lost(trace: &Trace, id: EventId) -> bool {
-    let (message, Some(own)) = (trace.message(id), trace.transaction_of(id)) else {
+    let (message, Some(transaction)) = (trace.message(id), trace.transaction_of(id)) else {
         return false;
     };
     let is_sound_copy = |other: &Message| {
@@ -40,13 +40,15 @@ fn is_lost(trace: &Trace, id: EventId) -> bool {
     };
     let was_used = match message.name {
         name if name.expects_answer() => {
-            own.fate.is_accepted() || trace.has_progress(own) || trace.has_lost_fork(own)
+            transaction.fate.is_accepted()
+                || trace.has_progress(transaction)
+                || trace.has_lost_fork(transaction)
         }
         // On UDP, a client that could not use its answer asks again.
         name if name.is_final_answer() => {
             trace.acknowledged(id).is_some()
                 || message.transport == Transport::Udp
-                    && !trace.timeline.is_insistent_after(own.first, id)
+                    && !trace.timeline.is_insistent_after(transaction.first, id)
         }
         _ => true,
     };

@@ -18,8 +18,8 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             (event.leg, event.from, sip.ids.from_tag),
             trace.dialog_of(id),
         );
-        let own = latest.iter().rposition(|(key, _)| *key == (sender, dialog));
-        let previous = own
+        let latest_place = latest.iter().rposition(|(key, _)| *key == (sender, dialog));
+        let previous = latest_place
             .or_else(|| latest.iter().rposition(|(key, _)| *key == (sender, None)))
             .map(|place| latest[place].1);
         // A user agent may send one request to several places, or to the next when the first does not answer.
@@ -29,7 +29,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             dialog.is_some() && !is_failover
                 || trace
                     .transaction_of(*previous)
-                    .and_then(|own| own.fate.response())
+                    .and_then(|transaction| transaction.fate.response())
                     .is_some_and(|response| response < id && trace.asks_again(response))
         };
         if let Some((previous, earlier)) = previous
@@ -53,7 +53,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
                 &["CSeq"],
             ));
         }
-        match own {
+        match latest_place {
             Some(place) => latest[place].1 = id,
             None => latest.push(((sender, dialog), id)),
         }

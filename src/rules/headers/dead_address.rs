@@ -9,18 +9,22 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let unanswered = trace
         .transactions
         .iter()
-        .filter(|own| own.awaits_answer() && own.responses.is_empty());
+        .filter(|transaction| transaction.awaits_answer() && transaction.responses.is_empty());
     let astray = trace
         .unacknowledged
         .iter()
-        .filter_map(|own| own.hindrance.misdirected());
+        .filter_map(|unacknowledged| unacknowledged.hindrance.misdirected());
     let ignored = trace
         .ignored_replies
         .iter()
         .map(|&(_, reply)| reply)
         .filter(|&reply| !trace.event(reply).name.is_answer());
     let mut told = Vec::new();
-    for request in unanswered.map(|own| own.first).chain(astray).chain(ignored) {
+    for request in unanswered
+        .map(|transaction| transaction.first)
+        .chain(astray)
+        .chain(ignored)
+    {
         let target = trace.event(request).to;
         if let Some(directions) = trace.directions(request)
             && !told.contains(&directions.written_in)

@@ -42,18 +42,18 @@ fn in_header(trace: &Trace, event: EventId) -> Option<Finding> {
 
 /// A peer that sends to where the RTP comes from has no need of the address (RFC 7362).
 fn in_sdp(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
-    let (own, peer) = (&audio.sides[side], &audio.sides[1 - side]);
+    let (side, peer) = (&audio.sides[side], &audio.sides[1 - side]);
     let mut from_peer = trace
         .call
         .media
         .iter()
         .filter(|rtp| rtp.src == peer.endpoint);
-    let is_behind_nat = trace.message(own.described_in).src.ip() != own.endpoint.ip();
-    let is_reached = from_peer.any(|rtp| !is_behind_nat || rtp.dst != own.endpoint);
+    let is_behind_nat = trace.message(side.described_in).src.ip() != side.endpoint.ip();
+    let is_reached = from_peer.any(|rtp| !is_behind_nat || rtp.dst != side.endpoint);
     let finding = finding(
         trace,
-        own.described_in,
-        own.endpoint.ip(),
+        side.described_in,
+        side.endpoint.ip(),
         ("SDP c", Aspect::MediaAddress),
     )
     .filter(|_| !is_reached)?;
@@ -65,7 +65,7 @@ fn in_sdp(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     Some(
         finding
             .with_force(force)
-            .quoting(trace, own.described_in, &["c=", "m=audio"]),
+            .quoting(trace, side.described_in, &["c=", "m=audio"]),
     )
 }
 

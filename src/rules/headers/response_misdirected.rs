@@ -6,7 +6,12 @@ use crate::trace::{Aspect, EventId, Trace};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let ignored = trace.ignored_replies.iter().map(|&(_, reply)| reply);
-    let responses = ignored.chain(trace.unacknowledged.iter().map(|own| own.arrival));
+    let responses = ignored.chain(
+        trace
+            .unacknowledged
+            .iter()
+            .map(|unacknowledged| unacknowledged.arrival),
+    );
     findings.extend(responses.filter_map(|response| finding(trace, response)));
 }
 

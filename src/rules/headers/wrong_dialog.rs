@@ -8,31 +8,34 @@ use crate::trace::{Aspect, EventId, Trace, Transaction};
 const QUOTED: &[&str] = &["From", "To"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    let is_unknown = |own: &&Transaction| {
-        let refusal = own.fate.response().map(|response| trace.event(response));
+    let is_unknown = |transaction: &&Transaction| {
+        let refusal = transaction
+            .fate
+            .response()
+            .map(|response| trace.event(response));
         refusal.is_some_and(|refusal| {
             refusal.name.status() == Some(NO_SUCH_DIALOG) && refusal.passes_on.seen().is_none()
-        }) && own.name != Name::SipRequest(Method::Cancel)
+        }) && transaction.name != Name::SipRequest(Method::Cancel)
     };
     findings.extend(
         trace
             .transactions
             .iter()
             .filter(is_unknown)
-            .filter_map(|own| finding(trace, own.request?)),
+            .filter_map(|transaction| finding(trace, transaction.request?)),
     );
 }
 
 /// The last response that set up a dialog at a request's receiver, if none of them has the request's tags.
 fn intended(trace: &Trace, request: EventId) -> Option<EventId> {
-    let (own, ids) = (trace.event(request), trace.sip(request)?.ids);
+    let (described, ids) = (trace.event(request), trace.sip(request)?.ids);
     let mut responses = trace
         .sip_events()
         .take_while(|(id, ..)| *id < request)
         .filter(|(_, event, sip)| {
             sip.ids.call == ids.call
                 && (event.name.accepts_invite() || event.name.is_progress())
-                && [event.from, event.to].contains(&own.to)
+                && [event.from, event.to].contains(&described.to)
         });
     let mut last = None;
     let fits = responses.any(|(id, _, sip)| {

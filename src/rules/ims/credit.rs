@@ -8,17 +8,22 @@ use crate::timers::T2;
 use crate::trace::{Point, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    let session = |own: &Transaction| trace.message(own.first).diameter().map(|own| own.session);
+    let session = |transaction: &Transaction| {
+        trace
+            .message(transaction.first)
+            .diameter()
+            .map(|diameter| diameter.session)
+    };
     let requests: Vec<_> = trace.credit_requests().collect();
-    for (place, &(own, credit)) in requests.iter().enumerate() {
-        if !own.fate.is_accepted() || credit.stage == Stage::Termination {
+    for (place, &(transaction, credit)) in requests.iter().enumerate() {
+        if !transaction.fate.is_accepted() || credit.stage == Stage::Termination {
             continue;
         }
         let mut later = requests[place + 1..].iter().map(|&(next, _)| next);
-        let next = later.find(|next| session(next) == session(own));
-        findings.extend(overrun(trace, own, next));
+        let next = later.find(|next| session(next) == session(transaction));
+        findings.extend(overrun(trace, transaction, next));
         if next.is_none() {
-            findings.extend(not_ended(trace, own));
+            findings.extend(not_ended(trace, transaction));
         }
     }
 }
@@ -54,8 +59,12 @@ fn not_ended(trace: &Trace, last: &Transaction) -> Option<Finding> {
     )
 }
 
-fn overrun(trace: &Trace, own: &Transaction, next: Option<&Transaction>) -> Option<Finding> {
-    let answer = own.fate.response()?;
+fn overrun(
+    trace: &Trace,
+    transaction: &Transaction,
+    next: Option<&Transaction>,
+) -> Option<Finding> {
+    let answer = transaction.fate.response()?;
     let grant = trace.message(answer).diameter()?.grant()?;
     // Time is used from the answer of the call on.
     let (seconds, since) = (grant.seconds?, trace.milestones().answered?.max(answer));
@@ -75,16 +84,16 @@ fn overrun(trace: &Trace, own: &Transaction, next: Option<&Transaction>) -> Opti
         ("units", "another CCR, or the end of the call")
     };
     let text = say![
-        own.client,
+        transaction.client,
         format!(" let the call go on past the {seconds} s of {units} that "),
-        own.server,
+        transaction.server,
         " had granted"
     ];
     let finding = Finding::owed(
         trace,
         Rule::UnitsOverrun,
-        own.name,
-        (own.client, own.server),
+        transaction.name,
+        (transaction.client, transaction.server),
         since,
         Wait::After(since, allowed),
         text,

@@ -79,7 +79,7 @@ fn call_back(trace: &Trace, hop @ [before, id]: [EventId; 2]) -> Option<Finding>
     let (received, sent) = (trace.sip(before)?, trace.sip(id)?);
     let is_marked = |sip: &Sip| {
         sip.headers("Priority")
-            .any(|own| own.eq_ignore_ascii_case("psap-callback"))
+            .any(|priority| priority.eq_ignore_ascii_case("psap-callback"))
     };
     let (header, what) = match trace.outline.emergency {
         true if received.has_header(IDENTITY) && !sent.has_header(IDENTITY) => {

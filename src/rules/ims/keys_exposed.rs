@@ -14,7 +14,11 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             .headers("WWW-Authenticate")
             .flat_map(items)
             .map(|item| item.strip_prefix("Digest").unwrap_or(item).trim_start());
-        parameters.any(|own| ["ck", "ik"].iter().any(|key| parameter(own, key).is_some()))
+        parameters.any(|challenge| {
+            ["ck", "ik"]
+                .iter()
+                .any(|key| parameter(challenge, key).is_some())
+        })
     };
     // A P-CSCF that is a B2BUA also has a single Via, and adds these.
     let is_from_ue = |register: &Transaction| {

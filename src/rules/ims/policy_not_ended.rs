@@ -21,10 +21,11 @@ struct PolicySession {
     id: u64,
 }
 
-fn policy_session(trace: &Trace, own: &Transaction) -> Option<PolicySession> {
-    let message = trace.message(own.first);
+fn policy_session(trace: &Trace, transaction: &Transaction) -> Option<PolicySession> {
+    let message = trace.message(transaction.first);
     if let Some(diameter) = message.diameter() {
-        let is_on_rx = own.name == STR || (diameter.application(), diameter.command()) == (RX, AA);
+        let is_on_rx =
+            transaction.name == STR || (diameter.application(), diameter.command()) == (RX, AA);
         return is_on_rx.then_some(PolicySession {
             rule: Rule::RxNotEnded,
             interface: "Rx",
@@ -32,8 +33,8 @@ fn policy_session(trace: &Trace, own: &Transaction) -> Option<PolicySession> {
             id: diameter.session,
         });
     }
-    let naming = match own.name.service()? {
-        Service::AppSessionCreate => trace.message(own.fate.response()?),
+    let naming = match transaction.name.service()? {
+        Service::AppSessionCreate => trace.message(transaction.fate.response()?),
         Service::AppSessionDelete => message,
         _ => return None,
     };
@@ -52,38 +53,40 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         trace
             .transactions
             .iter()
-            .filter_map(|own| Some((own, policy_session(trace, own)?)))
+            .filter_map(|transaction| Some((transaction, policy_session(trace, transaction)?)))
     };
     let mut judged: Vec<_> = sessions()
-        .filter(|(own, session)| own.name == session.ending)
+        .filter(|(transaction, session)| transaction.name == session.ending)
         .map(|(_, session)| session.id)
         .collect();
-    for (own, session) in sessions().filter(|(own, _)| own.fate.is_accepted() && !own.is_proxied) {
+    for (transaction, session) in sessions()
+        .filter(|(transaction, _)| transaction.fate.is_accepted() && !transaction.is_proxied)
+    {
         if judged.contains(&session.id) {
             continue;
         }
         judged.push(session.id);
         let text = say![
-            own.client,
+            transaction.client,
             format!(" did not end its {} session with ", session.interface),
-            own.server,
+            transaction.server,
             " when the call ended"
         ];
         let finding = Finding::owed(
             trace,
             session.rule,
             session.ending,
-            (own.client, own.server),
+            (transaction.client, transaction.server),
             end,
             Wait::AfterLastMessage(SIP_TIMEOUT),
             text,
         )
         .seeing("no such message")
-        .at(Point::Request(own.client, session.ending))
+        .at(Point::Request(transaction.client, session.ending))
         .unprompted();
         findings.push(
             finding
-                .quoting(trace, own.first, &["Session-Id"])
+                .quoting(trace, transaction.first, &["Session-Id"])
                 .quoting(trace, end, &[]),
         );
     }

@@ -14,35 +14,39 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
 
 fn finding(trace: &Trace) -> Option<Finding> {
     let end = trace.end?;
-    let is_about_rules = |own: &&Transaction| {
-        own.name.service() == Some(Service::PolicyNotify)
+    let is_about_rules = |transaction: &&Transaction| {
+        transaction.name.service() == Some(Service::PolicyNotify)
             || trace
-                .message(own.first)
+                .message(transaction.first)
                 .diameter()
-                .is_some_and(|own| (own.application(), own.command()) == (GX, RE_AUTH))
+                .is_some_and(|diameter| {
+                    (diameter.application(), diameter.command()) == (GX, RE_AUTH)
+                })
     };
     let install = trace
         .transactions
         .iter()
         .filter(is_about_rules)
-        .find(|own| own.fate.is_accepted() && !own.is_proxied)?;
-    let ends_session = |own: &&Transaction| {
+        .find(|transaction| transaction.fate.is_accepted() && !transaction.is_proxied)?;
+    let ends_session = |transaction: &&Transaction| {
         (matches!(
-            own.name,
+            transaction.name,
             Name::Diameter {
                 command: SESSION_TERMINATION,
                 ..
             }
-        ) || own.name.service() == Some(Service::AppSessionDelete))
-            && own.fate.is_accepted()
-            && trace.outline.are_colocated(own.server, install.client)
+        ) || transaction.name.service() == Some(Service::AppSessionDelete))
+            && transaction.fate.is_accepted()
+            && trace
+                .outline
+                .are_colocated(transaction.server, install.client)
     };
     let ending = trace.transactions.iter().rfind(ends_session)?;
     // The rule also goes when its bearer does.
-    let removes = |own: &Transaction| {
-        own.first > end.min(ending.first) && is_about_rules(&own)
-            || matches!(own.name, Name::Gtp { .. } | Name::S1ap { .. })
-                && (own.name.is_teardown() || !own.fate.is_accepted())
+    let removes = |transaction: &Transaction| {
+        transaction.first > end.min(ending.first) && is_about_rules(&transaction)
+            || matches!(transaction.name, Name::Gtp { .. } | Name::S1ap { .. })
+                && (transaction.name.is_teardown() || !transaction.fate.is_accepted())
     };
     if trace.transactions.iter().any(removes) || trace.bearer_losses().next().is_some() {
         return None;
@@ -69,7 +73,7 @@ fn finding(trace: &Trace) -> Option<Finding> {
     let has_bearer = trace
         .transactions
         .iter()
-        .any(|own| matches!(own.name, Name::Gtp { .. } | Name::S1ap { .. }));
+        .any(|transaction| matches!(transaction.name, Name::Gtp { .. } | Name::S1ap { .. }));
     let finding = finding
         .with_force(Force::error_if(has_bearer))
         .at(Point::Request(install.client, install.name))

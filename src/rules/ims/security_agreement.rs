@@ -21,20 +21,18 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     if trace.outline.subject != Subject::Registration {
         return;
     }
-    for own in trace
-        .transactions
-        .iter()
-        .filter(|own| own.name == Name::SipRequest(Method::Register) && own.parent.is_none())
-    {
-        let Some(challenge) = own
+    for transaction in trace.transactions.iter().filter(|transaction| {
+        transaction.name == Name::SipRequest(Method::Register) && transaction.parent.is_none()
+    }) {
+        let Some(challenge) = transaction
             .fate
             .response()
             .filter(|&response| trace.asks_again(response))
         else {
             continue;
         };
-        findings.extend(no_server(trace, own, challenge));
-        if let Some(retry) = own
+        findings.extend(no_server(trace, transaction, challenge));
+        if let Some(retry) = transaction
             .retry
             .and_then(|retry| trace.transactions[retry].request)
         {

@@ -15,55 +15,68 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let first_hops = trace
         .transactions
         .iter()
-        .filter(|own| !trace.continues_parent(own));
+        .filter(|transaction| !trace.continues_parent(transaction));
     let all: Vec<_> = first_hops
-        .filter_map(|own| Some((own, trace.sip(own.request?)?.short_message()?)))
+        .filter_map(|transaction| {
+            Some((
+                transaction,
+                trace.sip(transaction.request?)?.short_message()?,
+            ))
+        })
         .collect();
-    for &(own, short) in &all {
-        findings.extend(refused(trace, own, short));
-        if !short.is_report() && own.fate.is_accepted() && trace.is_opening(own) {
+    for &(transaction, short) in &all {
+        findings.extend(refused(trace, transaction, short));
+        if !short.is_report() && transaction.fate.is_accepted() && trace.is_opening(transaction) {
             let reports = || {
                 all.iter().filter(|(other, report)| {
                     report.is_report()
                         && report.is_from_phone != short.is_from_phone
-                        && other.id > own.id
+                        && other.id > transaction.id
                 })
             };
             if reports().all(|(_, report)| report.reference != short.reference) {
                 findings.extend(match reports().next() {
-                    Some(&(other, report)) => Some(misnamed(trace, (own, short), (other, report))),
-                    None => unreported(trace, own, short),
+                    Some(&(other, report)) => {
+                        Some(misnamed(trace, (transaction, short), (other, report)))
+                    }
+                    None => unreported(trace, transaction, short),
                 });
             }
         }
     }
 }
 
-fn refused(trace: &Trace, own: &Transaction, short: ShortMessage) -> Option<Finding> {
+fn refused(trace: &Trace, transaction: &Transaction, short: ShortMessage) -> Option<Finding> {
     let cause = short.cause()?;
     let text = say![
-        own.client,
+        transaction.client,
         format!(" refused the short message with RP-ERROR, cause {cause}")
     ];
     let finding = Finding {
         code: Some(cause.number),
-        ..Finding::about(trace, Rule::SmsRefused, Kind::Content, own.first, text)
+        ..Finding::about(
+            trace,
+            Rule::SmsRefused,
+            Kind::Content,
+            transaction.first,
+            text,
+        )
     };
     Some(
         finding
             .expecting("RP-ACK")
             .seeing(format!("RP-ERROR, cause {cause}"))
-            .quoting(trace, own.first, &["In-Reply-To"]),
+            .quoting(trace, transaction.first, &["In-Reply-To"]),
     )
 }
 
 fn misnamed(
     trace: &Trace,
     (sent, short): (&Transaction, ShortMessage),
-    (own, report): (&Transaction, ShortMessage),
+    (transaction, report): (&Transaction, ShortMessage),
 ) -> Finding {
     let text = Sentence::sent(
-        trace.event(own.first),
+        trace.event(transaction.first),
         say![format!(
             " with an {} whose reference is not that of the {}",
             report.kind, short.kind
@@ -72,7 +85,7 @@ fn misnamed(
     Finding::flaw(
         trace,
         Rule::SmsUnreported,
-        own.first,
+        transaction.first,
         ("RP-Message Reference", Aspect::Other),
         text,
     )
@@ -80,11 +93,14 @@ fn misnamed(
     .expecting(format!("reference {}", short.reference))
     .seeing(format!("reference {}", report.reference))
     .quoting(trace, sent.first, &["Call-ID"])
-    .quoting(trace, own.first, &["In-Reply-To"])
+    .quoting(trace, transaction.first, &["In-Reply-To"])
 }
 
-fn unreported(trace: &Trace, own: &Transaction, short: ShortMessage) -> Option<Finding> {
-    let accepted = trace.outline.journey_back(own.fate.response()?).last()?;
+fn unreported(trace: &Trace, transaction: &Transaction, short: ShortMessage) -> Option<Finding> {
+    let accepted = trace
+        .outline
+        .journey_back(transaction.fate.response()?)
+        .last()?;
     let event = trace.event(accepted);
     let text = say![
         event.from,
@@ -96,7 +112,7 @@ fn unreported(trace: &Trace, own: &Transaction, short: ShortMessage) -> Option<F
     let finding = Finding::owed(
         trace,
         Rule::SmsUnreported,
-        own.name,
+        transaction.name,
         (event.from, event.to),
         accepted,
         Wait::After(accepted, SIP_TIMEOUT),
@@ -107,7 +123,7 @@ fn unreported(trace: &Trace, own: &Transaction, short: ShortMessage) -> Option<F
         is_teardown: true,
         ..finding
     }
-    .at(Point::Request(event.from, own.name))
+    .at(Point::Request(event.from, transaction.name))
     .unprompted();
     Some(
         finding

@@ -5,9 +5,9 @@ use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::trace::{Aspect, EventId, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    let is_on_session = |own: &&Transaction| {
+    let is_on_session = |transaction: &&Transaction| {
         matches!(
-            own.name.service(),
+            transaction.name.service(),
             Some(
                 Service::AppSessionUpdate
                     | Service::AppSessionDelete
@@ -19,30 +19,31 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         .transactions
         .iter()
         .filter(is_on_session)
-        .filter(|own| !own.is_proxied && !own.fate.is_accepted());
-    findings.extend(failed.filter_map(|own| finding(trace, own)));
+        .filter(|transaction| !transaction.is_proxied && !transaction.fate.is_accepted());
+    findings.extend(failed.filter_map(|transaction| finding(trace, transaction)));
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
     let session = |event: EventId| trace.message(event).http()?.app_session();
     let creations = || {
-        let own_creations = trace.earlier(own.id).filter(|other| {
-            other.name.service() == Some(Service::AppSessionCreate) && other.client == own.client
+        let own_creations = trace.earlier(transaction.id).filter(|other| {
+            other.name.service() == Some(Service::AppSessionCreate)
+                && other.client == transaction.client
         });
         own_creations
             .filter_map(|other| other.fate.response())
             .filter(|&created| session(created).is_some())
     };
-    let (used, created) = (session(own.request?)?, creations().next()?);
-    let target = trace.message(own.first).http()?.target()?;
+    let (used, created) = (session(transaction.request?)?, creations().next()?);
+    let target = trace.message(transaction.first).http()?.target()?;
     let text = Sentence::sent(
-        trace.event(own.first),
+        trace.event(transaction.first),
         say![" on a session that it was not given"],
     );
     let finding = Finding::flaw(
         trace,
         Rule::WrongResource,
-        own.first,
+        transaction.first,
         ("Request-URI", Aspect::Target),
         text,
     )
@@ -54,6 +55,6 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
         .then(|| {
             finding
                 .quoting(trace, created, &["Location"])
-                .quoting(trace, own.first, &[])
+                .quoting(trace, transaction.first, &[])
         })
 }

@@ -8,20 +8,18 @@ use crate::trace::{Aspect, Audio, Flow, Point, Trace};
 const QUOTED: &[&str] = &["c=", "m=audio"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    for (audio, own) in trace.audio.iter().enumerate() {
-        findings.extend(
-            (0..2).filter_map(|side| {
-                Some(finding(trace, own, side)?.at(Point::Media { audio, side }))
-            }),
-        );
+    for (audio, stream) in trace.audio.iter().enumerate() {
+        findings.extend((0..2).filter_map(|side| {
+            Some(finding(trace, stream, side)?.at(Point::Media { audio, side }))
+        }));
     }
 }
 
 fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
-    let (own, peer) = (&audio.sides[side], &audio.sides[1 - side]);
-    let (author, listener, host) = (trace.author(own), trace.author(peer), own.endpoint.ip());
+    let (side, peer) = (&audio.sides[side], &audio.sides[1 - side]);
+    let (author, listener, host) = (trace.author(side), trace.author(peer), side.endpoint.ip());
     // A relay that has sent media is a node of its own, and no fault of the proxy that named it.
-    let is_relay = own.flow != Flow::Absent
+    let is_relay = side.flow != Flow::Absent
         && trace.outline.party(author).part.passes_on()
         && !trace.is_at(author, host);
     let sender = if is_relay {
@@ -29,8 +27,8 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     } else {
         Words::from(author)
     };
-    let stream = format!("RTP from {} to {}", own.endpoint, peer.endpoint);
-    let (rule, text, expected, seen) = match own.flow {
+    let stream = format!("RTP from {} to {}", side.endpoint, peer.endpoint);
+    let (rule, text, expected, seen) = match side.flow {
         Flow::Normal => return None,
         Flow::Absent => (
             Rule::OneWayAudio,
@@ -78,16 +76,16 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     let mut finding = Finding::flaw(
         trace,
         rule,
-        own.described_in,
+        side.described_in,
         ("SDP m", Aspect::Other),
         text,
     )
-    .with_force(Force::error_if(is_fatal(trace, own.flow)))
+    .with_force(Force::error_if(is_fatal(trace, side.flow)))
     .expecting(expected)
     .seeing(seen)
     .quoting(trace, peer.described_in, QUOTED)
-    .quoting(trace, own.described_in, QUOTED);
-    if let Flow::Died { bounce } = own.flow {
+    .quoting(trace, side.described_in, QUOTED);
+    if let Flow::Died { bounce } = side.flow {
         finding.other_frames.push(bounce.frame);
     }
     Some(if is_relay {

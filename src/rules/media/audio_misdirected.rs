@@ -13,7 +13,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
 }
 
 fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
-    let (own, peer, since) = (
+    let (side, peer, since) = (
         &audio.sides[side],
         &audio.sides[1 - side],
         trace.timeline.time(audio.answer),
@@ -23,7 +23,10 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
         .map_or(i64::MAX, |until| trace.timeline.time(until).0);
     let replaced = trace.audio.iter().filter(|earlier| {
         earlier.answer < audio.answer
-            && earlier.sides.iter().any(|end| end.endpoint == own.endpoint)
+            && earlier
+                .sides
+                .iter()
+                .any(|end| end.endpoint == side.endpoint)
     });
     let is_old = |address| {
         replaced
@@ -38,7 +41,7 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
                 rtp.last.0.min(until) - since.0 > 2 * MEDIA_START && rtp.first.0 < until
             })
         };
-    let stale = later().find(|rtp| rtp.src == own.endpoint && is_old(rtp.dst))?;
+    let stale = later().find(|rtp| rtp.src == side.endpoint && is_old(rtp.dst))?;
     // A node may send to where its peer's packets come from (RFC 7362).
     if !peer.direction.receives()
         || later().any(|rtp| rtp.dst == peer.endpoint || rtp.src == stale.dst)
@@ -46,7 +49,7 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
         return None;
     }
     let text = say![
-        trace.author(own),
+        trace.author(side),
         format!(" went on sending audio to {}, after ", stale.dst),
         trace.author(peer),
         format!(" had moved to {}", peer.endpoint)
@@ -54,7 +57,7 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     let finding = Finding::flaw(
         trace,
         Rule::AudioMisdirected,
-        own.described_in,
+        side.described_in,
         ("SDP c", Aspect::Other),
         text,
     )

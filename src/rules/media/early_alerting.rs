@@ -24,23 +24,31 @@ fn finding(trace: &Trace, ringing: EventId) -> Option<Finding> {
             .iter()
             .flat_map(|offer| [Some(offer.offer), offer.answer])
             .flatten();
-        all.filter(|&own| own <= ringing && trace.event(own).leg == event.leg)
+        all.filter(|&description| {
+            description <= ringing && trace.event(description).leg == event.leg
+        })
     };
     let received = descriptions()
-        .filter(|&own| trace.event(own).to == event.from)
+        .filter(|&description| trace.event(description).to == event.from)
         .max()?;
     let offered = trace
         .session(received)
         .filter(|session| session.has_unmet_precondition())?;
     let sent = descriptions()
-        .filter(|&own| trace.event(own).from == event.from)
+        .filter(|&description| trace.event(description).from == event.from)
         .max()?;
-    let own = trace
+    let session = trace
         .session(sent)
         .filter(|session| session.has_preconditions())?;
     // The status from end to end is complete once each side has added its own direction (RFC 3312 clause 13.1).
-    let is_completed = sent > received && offered.is_end_to_end() && !own.has_unmet_precondition();
-    if is_completed || trace.transactions.iter().any(|own| own.request.is_none()) {
+    let is_completed =
+        sent > received && offered.is_end_to_end() && !session.has_unmet_precondition();
+    if is_completed
+        || trace
+            .transactions
+            .iter()
+            .any(|transaction| transaction.request.is_none())
+    {
         return None;
     }
     let text = Sentence::sent(event, say![" before the caller's preconditions were met"]);

@@ -22,16 +22,16 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
 }
 
 fn finding(trace: &Trace, offer: &Offer) -> Option<Finding> {
-    let invite = trace
-        .transaction_of(offer.offer)
-        .filter(|own| own.name == Name::INVITE && own.request == Some(offer.offer));
+    let invite = trace.transaction_of(offer.offer).filter(|transaction| {
+        transaction.name == Name::INVITE && transaction.request == Some(offer.offer)
+    });
     let due = offer.due.or_else(|| due_early(trace, invite?))?;
     let is_inherited = trace.event(due).passes_on.seen().is_some_and(|received| {
         !trace.has_sdp(received)
             && trace
                 .offers
                 .iter()
-                .any(|other| other.answer.is_none() && other.due.is_none_or(|own| own == received))
+                .any(|other| other.answer.is_none() && other.due.is_none_or(|due| due == received))
     });
     if is_inherited || invite.is_some_and(|invite| may_be_elsewhere(trace, invite, due)) {
         return None;
@@ -64,7 +64,7 @@ fn due_early(trace: &Trace, invite: &Transaction) -> Option<EventId> {
         .responses
         .iter()
         .copied()
-        .find(|&own| trace.acknowledgement_of(own) == Some(Name::PRACK))?;
+        .find(|&response_id| trace.acknowledgement_of(response_id) == Some(Name::PRACK))?;
     (trace.session(invite.first)?.has_unmet_precondition() && trace.outcome != Outcome::Answered)
         .then_some(reliable)
 }
@@ -80,11 +80,11 @@ fn may_be_elsewhere(trace: &Trace, invite: &Transaction, due: EventId) -> bool {
         .filter(|child| child.is_proxied)
         .flat_map(|child| &child.responses);
     trace.events().iter().any(shows_loss)
-        || received.any(|&own| {
-            trace.has_sdp(own)
-                && trace.passed_on(own).is_none()
-                && !trace.event(own).is_spare()
-                && own < due
+        || received.any(|&response_id| {
+            trace.has_sdp(response_id)
+                && trace.passed_on(response_id).is_none()
+                && !trace.event(response_id).is_spare()
+                && response_id < due
         })
 }
 
@@ -107,7 +107,9 @@ fn only_previewed(trace: &Trace, offer: &Offer) -> Option<Finding> {
         offer.due?,
     );
     let invite = trace.transaction_of(due)?;
-    let is_answer = |&own: &EventId| trace.acknowledgement_of(own).is_some() && trace.has_sdp(own);
+    let is_answer = |&response_id: &EventId| {
+        trace.acknowledgement_of(response_id).is_some() && trace.has_sdp(response_id)
+    };
     let is_inherited = trace
         .event(due)
         .passes_on

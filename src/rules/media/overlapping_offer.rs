@@ -18,9 +18,9 @@ fn finding(trace: &Trace, offer: &Offer) -> Option<Finding> {
     let event = Some(trace.event(offer.offer))
         .filter(|event| event.name == Name::SipRequest(Method::Update) && event.originates)?;
     let earlier = trace.offers.iter().find(|earlier| {
-        let own = trace.event(earlier.offer);
+        let pending = trace.event(earlier.offer);
         earlier.offer < offer.offer
-            && (own.from, own.to, own.leg) == (event.from, event.to, event.leg)
+            && (pending.from, pending.to, pending.leg) == (event.from, event.to, event.leg)
             && earlier.answer.is_some_and(|answer| {
                 offer.offer < answer && trace.dialog_of(answer) == trace.dialog_of(offer.offer)
             })

@@ -25,12 +25,12 @@ fn described(trace: &Trace, side: &Side) -> Vec<u8> {
 }
 
 fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
-    let (own, peer) = (&audio.sides[side], &audio.sides[1 - side]);
+    let (sender, peer) = (&audio.sides[side], &audio.sides[1 - side]);
     let stream = trace
         .call
         .media
         .iter()
-        .filter(|rtp| (rtp.src, rtp.dst) == (own.endpoint, peer.endpoint))
+        .filter(|rtp| (rtp.src, rtp.dst) == (sender.endpoint, peer.endpoint))
         .max_by_key(|rtp| rtp.packets);
     let quality = stream.and(trace.quality(audio, side))?;
     let peer_session = trace.session(peer.described_in)?;
@@ -44,10 +44,10 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
             && accepted.payload_types().all(|listed| listed != used)
             && !described(trace, peer).contains(&used)
             && (used == quality.main_payload_type() && quality.jitter(8000).is_some()
-                || described(trace, own).contains(&used))
+                || described(trace, sender).contains(&used))
     };
     let used = quality.payload_types().find(is_wrong)?;
-    let own_session = trace.session(own.described_in)?;
+    let own_session = trace.session(sender.described_in)?;
     let name = own_session
         .streams
         .iter()
@@ -61,7 +61,7 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     };
     let (what, listener) = (name.unwrap_or("RTP"), trace.author(peer));
     let text = say![
-        trace.author(own),
+        trace.author(sender),
         format!(" sent {what} with payload type {used}, which the SDP from "),
         listener,
         " does not have"
@@ -73,7 +73,7 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
     let finding = Finding::flaw(
         trace,
         Rule::WrongPayloadType,
-        own.described_in,
+        sender.described_in,
         ("SDP a=rtpmap", Aspect::Other),
         text,
     );
@@ -82,6 +82,6 @@ fn finding(trace: &Trace, audio: &Audio, side: usize) -> Option<Finding> {
             .expecting(expected)
             .seeing(format!("payload type {used}"))
             .quoting(trace, peer.described_in, QUOTED)
-            .quoting(trace, own.described_in, QUOTED),
+            .quoting(trace, sender.described_in, QUOTED),
     )
 }

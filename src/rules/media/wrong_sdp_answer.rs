@@ -36,7 +36,7 @@ fn finding(trace: &Trace, offer: &Offer) -> Option<Finding> {
             && other.answer == event.passes_on.seen()
             && trace
                 .mismatch(other)
-                .is_some_and(|own| own.fault == mismatch.fault)
+                .is_some_and(|upstream| upstream.fault == mismatch.fault)
     });
     let text = say![
         event.from,

@@ -12,22 +12,22 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         trace
             .transactions
             .iter()
-            .filter_map(|own| finding(trace, own)),
+            .filter_map(|transaction| finding(trace, transaction)),
     );
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
-    let unwanted = trace
-        .unwanted_since(own)
-        .filter(|_| own.cancel.is_none() && !matches!(own.fate, Fate::Implied(_)))?;
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
+    let unwanted = trace.unwanted_since(transaction).filter(|_| {
+        transaction.cancel.is_none() && !matches!(transaction.fate, Fate::Implied(_))
+    })?;
     // No CANCEL may be sent before a provisional response (RFC 3261 clause 9.1).
-    let since = if own.name == Name::INVITE {
-        unwanted.max(*own.responses.first()?)
+    let since = if transaction.name == Name::INVITE {
+        unwanted.max(*transaction.responses.first()?)
     } else {
         unwanted
     };
-    let cancel = own.name.cancellation();
-    let (wait, seen) = match own.fate.response() {
+    let cancel = transaction.name.cancellation();
+    let (wait, seen) = match transaction.fate.response() {
         Some(end) if trace.timeline.between(since, end) <= T2 => return None,
         Some(end) => (
             Wait::Over,
@@ -39,18 +39,18 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
         None => (Wait::After(since, SIP_TIMEOUT), "none".to_owned()),
     };
     let text = say![
-        own.client,
+        transaction.client,
         " did not cancel its ",
-        own.name,
+        transaction.name,
         " to ",
-        own.server,
+        transaction.server,
         ", which goes on"
     ];
     let finding = Finding::owed(
         trace,
         Rule::CancelNotForwarded,
         cancel,
-        (own.client, own.server),
+        (transaction.client, transaction.server),
         unwanted,
         wait,
         text,
@@ -59,10 +59,10 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
         is_teardown: true,
         ..finding
     }
-    .at(Point::Request(own.client, cancel))
+    .at(Point::Request(transaction.client, cancel))
     .unprompted()
     .seeing(seen)
-    .quoting(trace, own.first, &["CSeq"])
+    .quoting(trace, transaction.first, &["CSeq"])
     .quoting(trace, unwanted, &["CSeq"]);
     Some(finding)
 }

@@ -37,20 +37,23 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         trace
             .transactions
             .iter()
-            .filter_map(|own| finding(trace, own)),
+            .filter_map(|transaction| finding(trace, transaction)),
     );
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
-    let failed = &trace.transactions[own.refused_for.filter(|_| own.cancel.is_none())?];
-    let table: &[_] = match (failed.name.protocol(), own.name.protocol()) {
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
+    let failed = &trace.transactions[transaction
+        .refused_for
+        .filter(|_| transaction.cancel.is_none())?];
+    let table: &[_] = match (failed.name.protocol(), transaction.name.protocol()) {
         (Protocol::Isup, Protocol::Sip) => &STATUSES,
         (Protocol::Sip, Protocol::Isup) => &CAUSES,
         _ => return None,
     };
     let (received, sent) = (
         failed.fate.response()?,
-        own.fate
+        transaction
+            .fate
             .response()
             .filter(|_| !trace.was_given_up_on(failed))?,
     );
@@ -67,7 +70,7 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
         return None;
     }
     let text = say![
-        own.server,
+        transaction.server,
         " turned ",
         trace.code_in_words(received),
         " into ",

@@ -10,32 +10,37 @@ const QUOTED: &[&str] = &["CSeq", "Route"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let mut acknowledgements = Vec::new();
-    for own in &trace.unacknowledged {
-        if let Hindrance::Kept { received, response } = own.hindrance {
+    for unacknowledged in &trace.unacknowledged {
+        if let Hindrance::Kept { received, response } = unacknowledged.hindrance {
             acknowledgements.push(received);
             findings.push(acknowledgement(trace, received, response));
         }
     }
-    let kept = trace
-        .transactions
-        .iter()
-        .filter(|own| own.children.is_empty() && !acknowledgements.contains(&own.first));
-    for own in kept.filter(|own| {
-        own.awaits_answer()
-            || trace.timed_out_unforwarded(own)
-            || own.name == Name::BYE && own.request.is_some() && own.fate.is_accepted()
+    let kept = trace.transactions.iter().filter(|transaction| {
+        transaction.children.is_empty() && !acknowledgements.contains(&transaction.first)
+    });
+    for transaction in kept.filter(|transaction| {
+        transaction.awaits_answer()
+            || trace.timed_out_unforwarded(transaction)
+            || transaction.name == Name::BYE
+                && transaction.request.is_some()
+                && transaction.fate.is_accepted()
     }) {
-        findings.extend(trace.next_hop(own).and_then(|next| match own.fate {
-            Fate::Open => Some(unanswered(trace, own, next)),
-            Fate::Refused(timeout) => Some(timed_out(trace, own, next, timeout)),
-            _ => answered_by_proxy(trace, own, next),
-        }));
+        findings.extend(
+            trace
+                .next_hop(transaction)
+                .and_then(|next| match transaction.fate {
+                    Fate::Open => Some(unanswered(trace, transaction, next)),
+                    Fate::Refused(timeout) => Some(timed_out(trace, transaction, next, timeout)),
+                    _ => answered_by_proxy(trace, transaction, next),
+                }),
+        );
     }
 }
 
 /// `response` is on the hop where the acknowledgement should have gone next.
 fn acknowledgement(trace: &Trace, received: EventId, response: EventId) -> Finding {
-    let (event, next, own) = (
+    let (event, next, transaction) = (
         trace.event(received),
         trace.event(response).from,
         trace.transaction_of(received),
@@ -44,10 +49,10 @@ fn acknowledgement(trace: &Trace, received: EventId, response: EventId) -> Findi
         trace,
         received,
         T1,
-        own.is_some_and(|own| own.fate.response().is_some()),
+        transaction.is_some_and(|transaction| transaction.fate.response().is_some()),
     );
-    let sign = match own {
-        Some(own) if !own.children.is_empty() => Sign::WasSent,
+    let sign = match transaction {
+        Some(transaction) if !transaction.children.is_empty() => Sign::WasSent,
         _ if trace.is_in_dialog_path(response, next) => Sign::None,
         _ => Sign::OffTap,
     };
@@ -68,59 +73,62 @@ fn acknowledgement(trace: &Trace, received: EventId, response: EventId) -> Findi
 }
 
 /// The repeats of the request show that no answer came, so it is the answer's way that the tap is asked about.
-fn unanswered(trace: &Trace, own: &Transaction, next: PartyId) -> Finding {
+fn unanswered(trace: &Trace, transaction: &Transaction, next: PartyId) -> Finding {
     let text = say![
-        own.server,
+        transaction.server,
         " neither forwarded nor refused ",
-        own.name,
+        transaction.name,
         " from ",
-        own.client
+        transaction.client
     ];
-    let wait = Wait::unless_passed(trace, own.first, T2, false);
+    let wait = Wait::unless_passed(trace, transaction.first, T2, false);
     let finding = Finding::owed(
         trace,
         Rule::RequestNotForwarded,
-        own.name.success(),
-        (own.server, own.client),
-        own.first,
+        transaction.name.success(),
+        (transaction.server, transaction.client),
+        transaction.first,
         wait,
         text,
     );
     Finding {
-        name: own.name,
+        name: transaction.name,
         to: next,
         ..finding
     }
-    .at(Point::Onward(own.first))
-    .expecting(format!("{} on the next hop, or a refusal", own.name))
-    .quoting(trace, own.first, QUOTED)
+    .at(Point::Onward(transaction.first))
+    .expecting(format!(
+        "{} on the next hop, or a refusal",
+        transaction.name
+    ))
+    .quoting(trace, transaction.first, QUOTED)
 }
 
 /// A proxy that waits for an answer repeats the request, so a tap on that way would hardly have lost every copy.
-fn timed_out(trace: &Trace, own: &Transaction, next: PartyId, timeout: EventId) -> Finding {
-    let text = Sentence::not_forwarded(trace.event(own.first), (own.server, next));
-    let is_on_tap = trace
-        .events()
-        .iter()
-        .any(|event| (event.from, event.to) == (own.server, next) && !event.name.is_answer())
-        || trace.events().iter().any(|event| {
-            (event.from, event.to) == (next, own.server) && !event.name.is_answer() && !event.opens
-        });
+fn timed_out(trace: &Trace, transaction: &Transaction, next: PartyId, timeout: EventId) -> Finding {
+    let text = Sentence::not_forwarded(trace.event(transaction.first), (transaction.server, next));
+    let is_on_tap = trace.events().iter().any(|event| {
+        (event.from, event.to) == (transaction.server, next) && !event.name.is_answer()
+    }) || trace.events().iter().any(|event| {
+        (event.from, event.to) == (next, transaction.server)
+            && !event.name.is_answer()
+            && !event.opens
+    });
     let finding = Finding::owed(
         trace,
         Rule::RequestNotForwarded,
-        own.name,
-        (own.server, next),
-        own.first,
+        transaction.name,
+        (transaction.server, next),
+        transaction.first,
         Wait::Over,
         text,
     )
     .passed_by(timeout);
     finding
-        .at(Point::Onward(own.first))
+        .at(Point::Onward(transaction.first))
         .unprompted()
         .with_sign(if is_on_tap { Sign::None } else { Sign::OffTap })
-        .quoting(trace, own.first, QUOTED)
+        .quoting(trace, transaction.first, QUOTED)
 }
 
 /// The far end stays in the call, unless it has had a BYE by another way or sent its own.

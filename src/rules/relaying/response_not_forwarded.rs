@@ -11,21 +11,22 @@ const QUOTED: &[&str] = &["CSeq", "RSeq", "To"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let mut reliable = Vec::new();
-    for own in &trace.unacknowledged {
-        let (Hindrance::ResponseKept { owed_to }, Some(invite)) =
-            (own.hindrance, trace.transaction_of(own.arrival))
-        else {
+    for unacknowledged in &trace.unacknowledged {
+        let (Hindrance::ResponseKept { owed_to }, Some(invite)) = (
+            unacknowledged.hindrance,
+            trace.transaction_of(unacknowledged.arrival),
+        ) else {
             continue;
         };
-        let has_passed = own.owed == Name::PRACK && invite.fate.response().is_some();
+        let has_passed = unacknowledged.owed == Name::PRACK && invite.fate.response().is_some();
         let was_sent = invite
             .parent
             .is_some_and(|upstream| matches!(trace.transactions[upstream].fate, Fate::Implied(_)));
-        let wait = Wait::unless_passed(trace, own.arrival, T1, has_passed);
-        let hop = (trace.event(own.arrival).to, owed_to);
-        reliable.push(own.arrival);
+        let wait = Wait::unless_passed(trace, unacknowledged.arrival, T1, has_passed);
+        let hop = (trace.event(unacknowledged.arrival).to, owed_to);
+        reliable.push(unacknowledged.arrival);
         findings.push(
-            finding(trace, own.arrival, hop, wait).with_sign(if was_sent {
+            finding(trace, unacknowledged.arrival, hop, wait).with_sign(if was_sent {
                 Sign::WasSent
             } else {
                 Sign::None
@@ -35,7 +36,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     for waiting in trace
         .transactions
         .iter()
-        .filter(|own| own.request.is_some())
+        .filter(|transaction| transaction.request.is_some())
     {
         let Some(kept) = trace
             .kept_response(waiting)

@@ -8,13 +8,15 @@ use crate::timers::REACTION;
 use crate::trace::{EventId, Point, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    let silent = trace.transactions.iter().filter(|own| {
-        !own.children.is_empty() && own.request.is_some() && !trace.has_progress(own)
+    let silent = trace.transactions.iter().filter(|transaction| {
+        !transaction.children.is_empty()
+            && transaction.request.is_some()
+            && !trace.has_progress(transaction)
     });
-    findings.extend(silent.filter_map(|own| finding(trace, own)));
+    findings.extend(silent.filter_map(|transaction| finding(trace, transaction)));
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
     // A reliable response has a rule of its own.
     let alerts = |&event: &EventId| {
         trace.event(event).name.status() == Some(RINGING)
@@ -22,31 +24,31 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
             || trace.isup(event).is_some_and(Isup::alerts)
     };
     let ringing = trace
-        .continuations(own)
+        .continuations(transaction)
         .flat_map(|next| next.responses.iter().copied())
         .find(alerts)?;
-    let end = own
+    let end = transaction
         .fate
         .response()
         .into_iter()
-        .chain(own.cancel)
+        .chain(transaction.cancel)
         .min()
         .filter(|&end| trace.timeline.between(ringing, end) > REACTION)?;
-    let owed = match own.name.protocol() {
+    let owed = match transaction.name.protocol() {
         Protocol::Isup => Name::Isup(ACM),
         _ => Name::SipResponse(StatusPattern::exact(RINGING), Method::Invite),
     };
     let text = say![
-        own.server,
+        transaction.server,
         " did not tell ",
-        own.client,
+        transaction.client,
         " that the callee was ringing"
     ];
     let finding = Finding::owed(
         trace,
         Rule::RingingNotPassed,
         owed,
-        (own.server, own.client),
+        (transaction.server, transaction.client),
         ringing,
         Wait::Over,
         text,

@@ -12,7 +12,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         let is_opening = |&response: &EventId| {
             trace
                 .transaction_of(response)
-                .is_some_and(|own| trace.is_opening(own))
+                .is_some_and(|transaction| trace.is_opening(transaction))
         };
         let responses =
             trace.hops_to_acknowledger(dialog.confirmed.filter(is_opening).unwrap_or(start));
@@ -20,7 +20,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             continue;
         }
         // From the callee to the caller. The node at each place sent the response at that place.
-        let senders = responses.iter().map(|&own| trace.event(own).from);
+        let senders = responses.iter().map(|&relayed| trace.event(relayed).from);
         let path: Vec<PartyId> = senders
             .chain([trace.event(responses[responses.len() - 1]).to])
             .collect();
@@ -73,13 +73,13 @@ fn bypass(
     });
     let finding = match (recorded_in, stripped) {
         (Some(sent), Some(response)) => {
-            let own = trace.event(response);
+            let described = trace.event(response);
             let text = say![
-                own.from,
+                described.from,
                 " left the Record-Route of ",
                 proxy,
                 " out of ",
-                own.name,
+                described.name,
                 ", so ",
                 event.from,
                 " sent ",

@@ -19,23 +19,25 @@ const QUOTED: &[&str] = &[
 ];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    let is_last = |own: &&Transaction| {
-        Some(own.id) == trace.attempt
-            || own.name == Name::SipRequest(Method::Bye) && !own.is_proxied && own.retry.is_none()
+    let is_last = |transaction: &&Transaction| {
+        Some(transaction.id) == trace.attempt
+            || transaction.name == Name::SipRequest(Method::Bye)
+                && !transaction.is_proxied
+                && transaction.retry.is_none()
     };
-    for own in trace.transactions.iter().filter(is_last) {
-        if let Fate::Refused(response) = own.fate
+    for transaction in trace.transactions.iter().filter(is_last) {
+        if let Fate::Refused(response) = transaction.fate
             && trace.asks_again(response)
-            && own.cancel.is_none()
+            && transaction.cancel.is_none()
         {
             let challenge = trace
                 .outline
                 .journey_back(response)
                 .last()
                 .unwrap_or(response);
-            let finding = match challenges_in_a_row(trace, own) {
-                0 | 1 => ignored(trace, own, response),
-                rounds => repeated(trace, own, (response, challenge), rounds),
+            let finding = match challenges_in_a_row(trace, transaction) {
+                0 | 1 => ignored(trace, transaction, response),
+                rounds => repeated(trace, transaction, (response, challenge), rounds),
             };
             findings.push(finding.quoting(trace, challenge, QUOTED));
         }
@@ -123,8 +125,9 @@ fn challenges_in_a_row(trace: &Trace, last: &Transaction) -> usize {
             .earlier(later.id)
             .find(|earlier| earlier.retry == Some(later.id))
     };
-    let is_challenged = |own: &&Transaction| {
-        own.fate
+    let is_challenged = |transaction: &&Transaction| {
+        transaction
+            .fate
             .response()
             .is_some_and(|response| trace.event(response).name.is_challenge())
     };

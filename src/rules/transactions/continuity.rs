@@ -9,16 +9,16 @@ use crate::timers::CONTINUITY;
 use crate::trace::{Point, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    for iam in trace.transactions.iter().filter(|own| {
-        own.name == Name::Isup(IAM)
+    for iam in trace.transactions.iter().filter(|transaction| {
+        transaction.name == Name::Isup(IAM)
             && trace
-                .isup(own.first)
+                .isup(transaction.first)
                 .is_some_and(Isup::announces_continuity)
     }) {
         findings.extend(
             failed(trace, iam)
                 .or_else(|| unreported(trace, iam))
-                .map(|own| own.at(Point::Request(iam.client, Name::Isup(COT)))),
+                .map(|finding| finding.at(Point::Request(iam.client, Name::Isup(COT)))),
         );
     }
 }

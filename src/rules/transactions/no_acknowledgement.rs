@@ -12,8 +12,8 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let never_sent = trace
         .unacknowledged
         .iter()
-        .filter(|own| matches!(own.hindrance, Hindrance::NeverSent));
-    findings.extend(never_sent.map(|own| finding(trace, own)));
+        .filter(|unacknowledged| matches!(unacknowledged.hindrance, Hindrance::NeverSent));
+    findings.extend(never_sent.map(|unacknowledged| finding(trace, unacknowledged)));
 }
 
 fn finding(
@@ -100,17 +100,18 @@ fn is_echoed(trace: &Trace, response: EventId, owed: Name) -> bool {
 
 /// The capture lacks a PRACK of its dialog, and has the answer to that. Ports say nothing, since IPsec uses two pairs.
 fn is_answered(trace: &Trace, response: EventId, owed: Name) -> bool {
-    let is_lost_prack = |own: &Transaction| {
-        (own.name, own.request) == (Name::PRACK, None)
-            && own.first > response
-            && trace.dialog_of(own.first) == trace.dialog_of(response)
+    let is_lost_prack = |transaction: &Transaction| {
+        (transaction.name, transaction.request) == (Name::PRACK, None)
+            && transaction.first > response
+            && trace.dialog_of(transaction.first) == trace.dialog_of(response)
     };
     owed == Name::PRACK && trace.transactions.iter().any(is_lost_prack)
 }
 
 /// Its server passed the INVITE on with no Record-Route of its own, and is sent no request of the dialog.
 fn stays_out_of_dialog(trace: &Trace, invite: &Transaction) -> bool {
-    let routes = |own: &Transaction| Some(trace.sip(own.request?)?.census.record_routes);
+    let routes =
+        |transaction: &Transaction| Some(trace.sip(transaction.request?)?.census.record_routes);
     let is_sent_one = |(_, event, sip): (EventId, &Event, &Sip)| {
         event.to == invite.server && !event.name.is_answer() && sip.is_in_dialog()
     };

@@ -10,10 +10,13 @@ use crate::trace::{EventId, Fate, Outcome, Point, Subject, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let refused = || {
-        trace.transactions.iter().filter_map(|own| match own.fate {
-            Fate::Refused(refusal) => Some((own, refusal)),
-            _ => None,
-        })
+        trace
+            .transactions
+            .iter()
+            .filter_map(|transaction| match transaction.fate {
+                Fate::Refused(refusal) => Some((transaction, refusal)),
+                _ => None,
+            })
     };
     if refused().next().is_none() {
         return;
@@ -21,23 +24,26 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let causes: FxHashSet<_> = trace
         .transactions
         .iter()
-        .filter_map(|own| own.refused_for)
+        .filter_map(|transaction| transaction.refused_for)
         .collect();
     let needed: FxHashSet<_> = trace.graph.needed().collect();
-    let has_failed = refused().any(|(own, refusal)| {
-        Some(own.id) == trace.attempt && force_of_attempt(trace, own, refusal).is_some()
+    let has_failed = refused().any(|(transaction, refusal)| {
+        Some(transaction.id) == trace.attempt
+            && force_of_attempt(trace, transaction, refusal).is_some()
     });
-    for (own, refusal) in refused() {
+    for (transaction, refusal) in refused() {
         // A refusal that led to another counts for as much as that one does.
         let force = match () {
-            () if Some(own.id) == trace.attempt => force_of_attempt(trace, own, refusal),
-            () if causes.contains(&own.id) => None,
-            () => force(trace, own, refusal),
+            () if Some(transaction.id) == trace.attempt => {
+                force_of_attempt(trace, transaction, refusal)
+            }
+            () if causes.contains(&transaction.id) => None,
+            () => force(trace, transaction, refusal),
         };
         let may_explain =
             needed.contains(&Point::Message(refusal)) && (has_failed || is_failure(trace, refusal));
         if let Some(force) = force.or(may_explain.then_some(Force::Explanation)) {
-            findings.push(finding(trace, own, refusal).with_force(force));
+            findings.push(finding(trace, transaction, refusal).with_force(force));
         }
     }
 }
@@ -65,68 +71,71 @@ fn force_of_attempt(trace: &Trace, attempt: &Transaction, refusal: EventId) -> O
 }
 
 /// `None` for a refusal that is part of an ordinary call.
-fn force(trace: &Trace, own: &Transaction, refusal: EventId) -> Option<Force> {
-    let is_branch = own.parent.is_some()
-        && own.name.protocol().carries_calls()
-        && trace.is_opening(own)
-        && !trace.is_started_leg(own.first);
+fn force(trace: &Trace, transaction: &Transaction, refusal: EventId) -> Option<Force> {
+    let is_branch = transaction.parent.is_some()
+        && transaction.name.protocol().carries_calls()
+        && trace.is_opening(transaction)
+        && !trace.is_started_leg(transaction.first);
     let is_ordinary = trace.asks_again(refusal)
         || is_branch
         || trace.event(refusal).failure_code == Some(CREDIT_CONTROL_NOT_APPLICABLE)
         || trace.event(refusal).is_spare()
-        || !is_failure(trace, refusal) && trace.is_opening(own)
+        || !is_failure(trace, refusal) && trace.is_opening(transaction)
         || trace.outcome_of_failure(refusal) == Outcome::Cancelled
-        || is_race(trace, own, refusal);
-    (!is_ordinary).then(|| Force::error_if(leaves_end_in_call(trace, own, refusal)))
+        || is_race(trace, transaction, refusal);
+    (!is_ordinary).then(|| Force::error_if(leaves_end_in_call(trace, transaction, refusal)))
 }
 
 /// A BYE ends the call for its sender whatever the answer. A 481 says that the other end has left it too.
-fn leaves_end_in_call(trace: &Trace, own: &Transaction, refusal: EventId) -> bool {
+fn leaves_end_in_call(trace: &Trace, transaction: &Transaction, refusal: EventId) -> bool {
     let is_up = trace
-        .dialog_of(own.first)
+        .dialog_of(transaction.first)
         .is_some_and(|dialog| trace.dialogs[dialog].confirmed.is_some());
-    own.name == Name::BYE
+    transaction.name == Name::BYE
         && is_up
         && trace.event(refusal).name.status() != Some(NO_SUCH_DIALOG)
         && !trace
-            .attempts(own)
+            .attempts(transaction)
             .any(|attempt| attempt.fate.is_accepted())
 }
 
 /// The request crossed the message that ended what it was about.
-fn is_race(trace: &Trace, own: &Transaction, refusal: EventId) -> bool {
-    let leg = trace.event(own.first).leg;
+fn is_race(trace: &Trace, transaction: &Transaction, refusal: EventId) -> bool {
+    let leg = trace.event(transaction.first).leg;
     let has_ended = |invite: &Transaction| {
         invite
             .fate
             .response()
             .is_some_and(|response| response < refusal)
     };
-    let is_about_set_up = matches!(own.name, Name::SipRequest(Method::Cancel | Method::Prack));
+    let is_about_set_up = matches!(
+        transaction.name,
+        Name::SipRequest(Method::Cancel | Method::Prack)
+    );
     let is_other_bye = |other: &Transaction| {
         other.name == Name::BYE
             && other.first < refusal
-            && trace.dialog_of(other.first) == trace.dialog_of(own.first)
-            && (own.name != Name::BYE
+            && trace.dialog_of(other.first) == trace.dialog_of(transaction.first)
+            && (transaction.name != Name::BYE
                 || trace.sip(other.first).map(|sip| sip.ids.from_tag)
-                    != trace.sip(own.first).map(|sip| sip.ids.from_tag)
+                    != trace.sip(transaction.first).map(|sip| sip.ids.from_tag)
                 || other.fate.is_accepted())
     };
     trace.dialog_end_before(refusal).is_some()
         && trace
-            .earlier(own.id)
-            .chain(trace.later(own.id))
+            .earlier(transaction.id)
+            .chain(trace.later(transaction.id))
             .any(is_other_bye)
         || is_about_set_up
             && trace
-                .earlier(own.id)
+                .earlier(transaction.id)
                 .find(|other| other.name == Name::INVITE && trace.event(other.first).leg == leg)
                 .is_some_and(has_ended)
 }
 
-fn finding(trace: &Trace, own: &Transaction, refusal: EventId) -> Finding {
+fn finding(trace: &Trace, transaction: &Transaction, refusal: EventId) -> Finding {
     let (rule, code) = (
-        Rule::for_requests(own.name.protocol()).1,
+        Rule::for_requests(transaction.name.protocol()).1,
         trace.code_in_words(refusal),
     );
     let is_declined = trace.outline.emergency
@@ -135,43 +144,49 @@ fn finding(trace: &Trace, own: &Transaction, refusal: EventId) -> Finding {
     let (rule, text) = match trace.event(refusal).passes_on.seen() {
         Some(_) => (
             rule,
-            say![own.server, " passed on ", code, " to ", own.client],
+            say![
+                transaction.server,
+                " passed on ",
+                code,
+                " to ",
+                transaction.client
+            ],
         ),
-        None if let Some(received) = own
+        None if let Some(received) = transaction
             .refused_for
-            .filter(|_| trace.turns_decline_into_fault(own))
+            .filter(|_| trace.turns_decline_into_fault(transaction))
             .and_then(|failed| trace.transactions[failed].fate.response()) =>
         {
             (
                 rule,
                 say![
-                    own.server,
+                    transaction.server,
                     " answered ",
                     code,
                     " to ",
-                    own.client,
+                    transaction.client,
                     ", though it had got ",
                     trace.code_in_words(received)
                 ],
             )
         }
-        None if own.refused_for.is_some() => (
+        None if transaction.refused_for.is_some() => (
             rule,
             say![
-                own.server,
+                transaction.server,
                 " answered ",
                 code,
                 " to ",
-                own.client,
+                transaction.client,
                 trace.reasons_in(refusal)
             ],
         ),
         None if is_declined => (
             Rule::EmergencyDeclined,
             say![
-                own.server,
+                transaction.server,
                 " declined the emergency call from ",
-                own.client,
+                transaction.client,
                 " with ",
                 code
             ],
@@ -179,11 +194,11 @@ fn finding(trace: &Trace, own: &Transaction, refusal: EventId) -> Finding {
         None => (
             rule,
             say![
-                own.server,
+                transaction.server,
                 " refused ",
-                own.name,
+                transaction.name,
                 " from ",
-                own.client,
+                transaction.client,
                 " with ",
                 code
             ],
@@ -192,22 +207,22 @@ fn finding(trace: &Trace, own: &Transaction, refusal: EventId) -> Finding {
     let finding = Finding::refusal(trace, rule, refusal, text).expecting("acceptance");
     let objects_to_offer = matches!(trace.event(refusal).name.status(), Some(415 | 488 | 606));
     match trace
-        .session(own.first)
-        .filter(|_| objects_to_offer && own.request.is_some())
+        .session(transaction.first)
+        .filter(|_| objects_to_offer && transaction.request.is_some())
     {
         Some(offer) => {
-            let streams = offer.streams.iter().map(|own| {
+            let streams = offer.streams.iter().map(|stream| {
                 format!(
                     "{} by {} with {}",
-                    own.kind,
-                    own.transport,
-                    own.format_names()
+                    stream.kind,
+                    stream.transport,
+                    stream.format_names()
                 )
             });
             let offered = Vec::from_iter(streams).join("; ");
             finding
                 .expecting(format!("acceptance of the offer: {offered}"))
-                .quoting(trace, own.first, &["m=", "a=rtpmap"])
+                .quoting(trace, transaction.first, &["m=", "a=rtpmap"])
         }
         None => finding,
     }

@@ -7,47 +7,53 @@ use crate::trace::{Aspect, EventId, Fate, Point, Subject, Trace, Transaction};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let only_ends_call = trace.attempt.is_none() && trace.outline.subject == Subject::Call;
-    for own in &trace.transactions {
-        findings.extend(misnamed(trace, own).or_else(|| with_other_hop_identifier(trace, own)));
-        if own.request.is_none() && !only_ends_call {
-            findings.push(without_request(trace, own));
+    for transaction in &trace.transactions {
+        findings.extend(
+            misnamed(trace, transaction).or_else(|| with_other_hop_identifier(trace, transaction)),
+        );
+        if transaction.request.is_none() && !only_ends_call {
+            findings.push(without_request(trace, transaction));
         }
     }
 }
 
-fn without_request(trace: &Trace, own: &Transaction) -> Finding {
+fn without_request(trace: &Trace, transaction: &Transaction) -> Finding {
     let text = say![
-        own.server,
+        transaction.server,
         " sent ",
-        trace.event(own.first).name,
+        trace.event(transaction.first).name,
         " to ",
-        own.client,
+        transaction.client,
         ", but the capture has no such ",
-        own.name
+        transaction.name
     ];
     let mut finding = Finding::owed(
         trace,
         Rule::StrayResponse,
-        own.name,
-        (own.client, own.server),
-        own.first,
+        transaction.name,
+        (transaction.client, transaction.server),
+        transaction.first,
         Wait::Over,
         text,
     );
     if let Some(absence) = &mut finding.absence {
-        (absence.after, absence.passed) = (None, Some(own.first));
+        (absence.after, absence.passed) = (None, Some(transaction.first));
     }
     finding
-        .at(Point::Request(own.client, own.name))
+        .at(Point::Request(transaction.client, transaction.name))
         .with_sign(Sign::WasSent)
-        .quoting(trace, own.first, &["Via", "CSeq"])
+        .quoting(trace, transaction.first, &["Via", "CSeq"])
 }
 
 /// RFC 3261 clause 8.2.6.2: a response copies these from its request, and is matched by them.
-fn misnamed(trace: &Trace, own: &Transaction) -> Option<Finding> {
+fn misnamed(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
     let is_final = |stray: &&EventId| trace.event(**stray).name.is_final_answer();
-    let &stray = own.strays.iter().find(is_final).or(own.strays.first())?;
-    let (request, response) = (trace.sip(own.first)?, trace.sip(stray)?);
+    let &stray = transaction
+        .strays
+        .iter()
+        .find(is_final)
+        .or(transaction.strays.first())?;
+    let (request, response) = (trace.sip(transaction.first)?, trace.sip(stray)?);
     let field = match () {
         () if request.ids.call != response.ids.call => "Call-ID",
         () if request.cseq != response.cseq => "CSeq",
@@ -55,18 +61,18 @@ fn misnamed(trace: &Trace, own: &Transaction) -> Option<Finding> {
     };
     // The client may have taken it all the same.
     let has_effect = trace.acknowledged(stray).is_some()
-        || own
+        || transaction
             .parent
             .is_some_and(|parent| trace.transactions[parent].fate.is_accepted());
-    let is_fatal = own.fate == Fate::Open && is_final(&&stray) && !has_effect;
+    let is_fatal = transaction.fate == Fate::Open && is_final(&&stray) && !has_effect;
     let text = say![
-        own.server,
+        transaction.server,
         " sent ",
         trace.event(stray).name,
         " to ",
-        own.client,
+        transaction.client,
         format!(" with a {field} that is not that of the "),
-        own.name
+        transaction.name
     ];
     let first = |sip: &Sip| format!("{field}: {}", sip.headers(field).next().unwrap_or_default());
     let finding = Finding::flaw(
@@ -79,14 +85,14 @@ fn misnamed(trace: &Trace, own: &Transaction) -> Option<Finding> {
     .with_force(Force::error_if(is_fatal))
     .expecting(first(request))
     .seeing(first(response))
-    .quoting(trace, own.first, &[field])
+    .quoting(trace, transaction.first, &[field])
     .quoting(trace, stray, &[field]);
     Some(finding)
 }
 
 /// RFC 6733 clause 6.2.
-fn with_other_hop_identifier(trace: &Trace, own: &Transaction) -> Option<Finding> {
-    let &stray = own.strays.first()?;
+fn with_other_hop_identifier(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
+    let &stray = transaction.strays.first()?;
     let identifier = |event| {
         Some(format!(
             "{:#x}",
@@ -97,7 +103,7 @@ fn with_other_hop_identifier(trace: &Trace, own: &Transaction) -> Option<Finding
         trace.event(stray),
         say![
             " with a Hop-by-Hop Identifier that is not that of the ",
-            own.name
+            transaction.name
         ],
     );
     let finding = Finding::flaw(
@@ -107,9 +113,9 @@ fn with_other_hop_identifier(trace: &Trace, own: &Transaction) -> Option<Finding
         ("Hop-by-Hop Identifier", Aspect::Identifiers),
         text,
     )
-    .expecting(identifier(own.first)?)
+    .expecting(identifier(transaction.first)?)
     .seeing(identifier(stray)?)
-    .quoting(trace, own.first, &["Session-Id"])
+    .quoting(trace, transaction.first, &["Session-Id"])
     .quoting(trace, stray, &["Session-Id"]);
     Some(finding)
 }

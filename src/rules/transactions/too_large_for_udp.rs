@@ -8,14 +8,15 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let unanswered = trace
         .transactions
         .iter()
-        .filter(|own| own.awaits_answer() && own.responses.is_empty());
-    findings.extend(unanswered.filter_map(|own| finding(trace, own)));
+        .filter(|transaction| transaction.awaits_answer() && transaction.responses.is_empty());
+    findings.extend(unanswered.filter_map(|transaction| finding(trace, transaction)));
 }
 
-fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
-    let size = trace.message(own.first).fragmented_size()?;
+fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
+    let size = trace.message(transaction.first).fragmented_size()?;
     let mut answered = trace.transactions.iter().filter(|other| {
-        (other.client, other.server) == (own.client, own.server) && !other.responses.is_empty()
+        (other.client, other.server) == (transaction.client, transaction.server)
+            && !other.responses.is_empty()
     });
     let is_small = |other: &Transaction| {
         other
@@ -24,10 +25,12 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
     };
     // A node that took fragments before, or that has died since, says nothing of their fate.
     let is_about_size = answered.clone().all(is_small)
-        && answered
-            .any(|other| other.id > own.id || trace.timeline.between(other.first, own.first) <= T2);
+        && answered.any(|other| {
+            other.id > transaction.id
+                || trace.timeline.between(other.first, transaction.first) <= T2
+        });
     let text = Sentence::sent(
-        trace.event(own.first),
+        trace.event(transaction.first),
         say![format!(
             " by UDP with {size} bytes, in IP fragments that did not get through"
         )],
@@ -35,12 +38,12 @@ fn finding(trace: &Trace, own: &Transaction) -> Option<Finding> {
     let finding = Finding::flaw(
         trace,
         Rule::TooLargeForUdp,
-        own.first,
+        transaction.first,
         ("transport", Aspect::Size),
         text,
     )
     .with_force(Force::Explanation)
     .expecting("TCP for a request of more than 1300 bytes")
     .seeing("no response, though smaller requests got theirs");
-    is_about_size.then(|| finding.quoting(trace, own.first, &["Via", "CSeq"]))
+    is_about_size.then(|| finding.quoting(trace, transaction.first, &["Via", "CSeq"]))
 }

@@ -10,80 +10,79 @@ use crate::trace::{EventId, Fate, Outcome, Point, Trace, Transaction, is_timeout
 const QUOTED: &[&str] = &["CSeq", "Session-Id"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    for own in trace
+    for transaction in trace
         .transactions
         .iter()
-        .filter(|own| own.name != Name::ACK)
+        .filter(|transaction| transaction.name != Name::ACK)
     {
-        match (own.request, own.fate) {
-            (Some(request), Fate::Open | Fate::Implied(_)) if is_owed(trace, own) => {
-                findings.push(unanswered(trace, own, request))
+        match (transaction.request, transaction.fate) {
+            (Some(request), Fate::Open | Fate::Implied(_)) if is_owed(trace, transaction) => {
+                findings.push(unanswered(trace, transaction, request))
             }
-            (Some(request), _) if trace.was_answered_too_late(own) => {
-                findings.push(too_late(trace, own, request).with_force(force(trace, own)))
-            }
-            (Some(request), _) if trace.was_given_up_on(own) => {
-                findings.push(too_late(trace, own, request))
+            (Some(request), _) if trace.was_answered_too_late(transaction) => findings
+                .push(too_late(trace, transaction, request).with_force(force(trace, transaction))),
+            (Some(request), _) if trace.was_given_up_on(transaction) => {
+                findings.push(too_late(trace, transaction, request))
             }
             _ => {}
         }
     }
 }
 
-fn is_owed(trace: &Trace, own: &Transaction) -> bool {
-    match own.name {
+fn is_owed(trace: &Trace, transaction: &Transaction) -> bool {
+    match transaction.name {
         Name::Isup(IAM) => {
-            own.cancel.is_none()
-                && !trace.lost_seizure(own)
-                && trace.failed_continuity(own).is_none()
+            transaction.cancel.is_none()
+                && !trace.lost_seizure(transaction)
+                && trace.failed_continuity(transaction).is_none()
         }
         // A reset frees the circuit. It makes good a release only if it does not come for want of the RLC.
         Name::Isup(_) => {
             let resets = |other: &Transaction| {
                 matches!(other.name, Name::Isup(RSC | GRS))
-                    && other.id != own.id
-                    && trace.share_circuit(other.first, own.first)
-                    && (other.client != own.client || other.fate.is_accepted())
-                    && trace.timeline.between(own.first, other.first) <= T2
+                    && other.id != transaction.id
+                    && trace.share_circuit(other.first, transaction.first)
+                    && (other.client != transaction.client || other.fate.is_accepted())
+                    && trace.timeline.between(transaction.first, other.first) <= T2
             };
             !trace.transactions.iter().any(resets)
         }
-        _ if !trace.has_lost_fork(own) => true,
+        _ if !trace.has_lost_fork(transaction) => true,
         // A branch that never stirs has merely lost the fork, unless the caller had to wait for it.
-        _ if own.responses.is_empty() => failover_delay(trace, own).is_some(),
+        _ if transaction.responses.is_empty() => failover_delay(trace, transaction).is_some(),
         // Nor does a branch that is never cancelled owe an answer.
         _ => {
-            own.cancel.is_some()
+            transaction.cancel.is_some()
                 && !trace
-                    .children(own)
-                    .any(|child| child.fate == Fate::Open && child.name == own.name)
+                    .children(transaction)
+                    .any(|child| child.fate == Fate::Open && child.name == transaction.name)
         }
     }
 }
 
 /// How long its client waited before it tried elsewhere.
-fn failover_delay(trace: &Trace, own: &Transaction) -> Option<i64> {
-    let next = &trace.transactions[own.retry?];
-    let is_alone = trace.rivals(own).all(|rival| rival.id >= next.id);
-    Some(trace.timeline.between(own.first, next.first))
-        .filter(|&delay| delay >= REACTION && is_alone && next.server != own.server)
+fn failover_delay(trace: &Trace, transaction: &Transaction) -> Option<i64> {
+    let next = &trace.transactions[transaction.retry?];
+    let is_alone = trace.rivals(transaction).all(|rival| rival.id >= next.id);
+    Some(trace.timeline.between(transaction.first, next.first))
+        .filter(|&delay| delay >= REACTION && is_alone && next.server != transaction.server)
 }
 
-fn too_late(trace: &Trace, own: &Transaction, request: EventId) -> Finding {
+fn too_late(trace: &Trace, transaction: &Transaction, request: EventId) -> Finding {
     let text = say![
-        own.server,
+        transaction.server,
         " gave no final response to ",
-        own.name,
+        transaction.name,
         " from ",
-        own.client,
+        transaction.client,
         " in time"
     ];
-    let rule = Rule::for_requests(own.name.protocol()).0;
+    let rule = Rule::for_requests(transaction.name.protocol()).0;
     let finding = Finding::owed(
         trace,
         rule,
-        own.name.success(),
-        (own.server, own.client),
+        transaction.name.success(),
+        (transaction.server, transaction.client),
         request,
         Wait::Over,
         text,
@@ -99,51 +98,53 @@ fn too_late(trace: &Trace, own: &Transaction, request: EventId) -> Finding {
     .quoting(trace, request, QUOTED)
 }
 
-fn unanswered(trace: &Trace, own: &Transaction, request: EventId) -> Finding {
+fn unanswered(trace: &Trace, transaction: &Transaction, request: EventId) -> Finding {
     let upstream_answer = trace
-        .lineage(own)
+        .lineage(transaction)
         .skip(1)
         .find_map(|upstream| upstream.fate.response());
     let gave_up = upstream_answer.filter(|&response| request < response);
-    let latest = own
+    let latest = transaction
         .responses
         .last()
         .copied()
         .into_iter()
-        .chain(own.cancel)
+        .chain(transaction.cancel)
         .fold(request, EventId::max);
-    let wait = wait(trace, own, latest, gave_up);
-    let mut finding = lacking(trace, own, request, wait).with_sign(sign(trace, own, request));
+    let wait = wait(trace, transaction, latest, gave_up);
+    let mut finding =
+        lacking(trace, transaction, request, wait).with_sign(sign(trace, transaction, request));
     if let Some(absence) = &mut finding.absence {
         absence.passed = gave_up.filter(|_| matches!(wait, Wait::Over));
         // A response stops the repeats of an INVITE, so they no longer show anything.
         absence.prompt = absence
             .prompt
-            .filter(|_| own.responses.is_empty() || own.name != Name::INVITE);
+            .filter(|_| transaction.responses.is_empty() || transaction.name != Name::INVITE);
     }
     finding.is_teardown |= trace.is_over_at(latest)
-        || trace.unwanted_since(own).is_some()
+        || trace.unwanted_since(transaction).is_some()
         || trace.outcome == Outcome::Cancelled;
-    if let Some(delay) = failover_delay(trace, own) {
+    if let Some(delay) = failover_delay(trace, transaction) {
         finding.text.push(format!(
             ", which waited {} before it tried elsewhere",
             spelt(delay)
         ));
     }
-    finding.outage = trace.outage_of(own).map(|outage| outage.number);
+    finding.outage = trace.outage_of(transaction).map(|outage| outage.number);
     finding
         .at(Point::Answer(request))
-        .with_force(force(trace, own))
+        .with_force(force(trace, transaction))
         .quoting(trace, request, QUOTED)
 }
 
-fn force(trace: &Trace, own: &Transaction) -> Force {
+fn force(trace: &Trace, transaction: &Transaction) -> Force {
     let is_made_good = trace
-        .attempts(own)
+        .attempts(transaction)
         .any(|attempt| attempt.fate.is_accepted())
-        || is_dead_loser(trace, own);
+        || is_dead_loser(trace, transaction);
     // A node has defaults for when a query fails, and no call waits for a log event.
-    let is_dispensable = matches!(own.name, Name::HttpRequest(operation) if !operation.is_policy());
+    let is_dispensable =
+        matches!(transaction.name, Name::HttpRequest(operation) if !operation.is_policy());
     if is_made_good || is_dispensable {
         Force::Warning
     } else {
@@ -152,16 +153,16 @@ fn force(trace: &Trace, own: &Transaction) -> Force {
 }
 
 /// A phone that has lost a fork may be off, or go off while it rings, and the call does not need it.
-fn is_dead_loser(trace: &Trace, own: &Transaction) -> bool {
+fn is_dead_loser(trace: &Trace, transaction: &Transaction) -> bool {
     let cancelled = || {
         trace
-            .earlier(own.id)
-            .find(|invite| invite.cancel == Some(own.first))
+            .earlier(transaction.id)
+            .find(|invite| invite.cancel == Some(transaction.first))
     };
-    let invite = if own.name == Name::SipRequest(Method::Cancel) {
+    let invite = if transaction.name == Name::SipRequest(Method::Cancel) {
         cancelled()
     } else {
-        Some(own)
+        Some(transaction)
     };
     invite.is_some_and(|invite| {
         let cancel = invite
@@ -175,12 +176,17 @@ fn is_dead_loser(trace: &Trace, own: &Transaction) -> bool {
 }
 
 /// `latest` is the transaction's last event, and `gave_up` the answer that was given upstream without waiting.
-fn wait(trace: &Trace, own: &Transaction, latest: EventId, gave_up: Option<EventId>) -> Wait {
+fn wait(
+    trace: &Trace,
+    transaction: &Transaction,
+    latest: EventId,
+    gave_up: Option<EventId>,
+) -> Wait {
     // A callee sends BYE only in a dialog that it believes it has answered (RFC 3261 clause 15).
     let believes_it_answered = || {
-        trace.later(own.id).any(|bye| {
-            (bye.name, bye.client) == (Name::SipRequest(Method::Bye), own.server)
-                && bye.server == own.client
+        trace.later(transaction.id).any(|bye| {
+            (bye.name, bye.client) == (Name::SipRequest(Method::Bye), transaction.server)
+                && bye.server == transaction.client
         })
     };
     let has_timed_out = |response| {
@@ -190,12 +196,17 @@ fn wait(trace: &Trace, own: &Transaction, latest: EventId, gave_up: Option<Event
     };
     match gave_up {
         Some(response) if has_timed_out(response) => Wait::Over,
-        _ if own.name == Name::INVITE && believes_it_answered() => Wait::Over,
-        None if own.cancel.is_none() && trace.has_progress(own) && trace.is_opening(own) => {
+        _ if transaction.name == Name::INVITE && believes_it_answered() => Wait::Over,
+        None if transaction.cancel.is_none()
+            && trace.has_progress(transaction)
+            && trace.is_opening(transaction) =>
+        {
             Wait::After(latest, ALERTING)
         }
-        _ if own.name == Name::INVITE && own.cancel.is_some() => Wait::After(latest, SIP_TIMEOUT),
-        _ if own.name == Name::INVITE && !own.responses.is_empty() => {
+        _ if transaction.name == Name::INVITE && transaction.cancel.is_some() => {
+            Wait::After(latest, SIP_TIMEOUT)
+        }
+        _ if transaction.name == Name::INVITE && !transaction.responses.is_empty() => {
             Wait::AfterLastMessage(SIP_TIMEOUT)
         }
         _ => Wait::unless_passed(trace, latest, T2, gave_up.is_some()),
@@ -203,21 +214,21 @@ fn wait(trace: &Trace, own: &Transaction, latest: EventId, gave_up: Option<Event
 }
 
 /// The one message that would have let the transaction end.
-fn lacking(trace: &Trace, own: &Transaction, request: EventId, wait: Wait) -> Finding {
-    let (server, client) = (own.server, own.client);
-    let answer = match own.name {
-        Name::INVITE if own.cancel.is_some() => {
+fn lacking(trace: &Trace, transaction: &Transaction, request: EventId, wait: Wait) -> Finding {
+    let (server, client) = (transaction.server, transaction.client);
+    let answer = match transaction.name {
+        Name::INVITE if transaction.cancel.is_some() => {
             Name::SipResponse(StatusPattern::exact(REQUEST_TERMINATED), Method::Invite)
         }
-        Name::Isup(IAM) if !trace.has_progress(own) => Name::Isup(ACM),
+        Name::Isup(IAM) if !trace.has_progress(transaction) => Name::Isup(ACM),
         request => request.success(),
     };
     let owed =
         |rule, text| Finding::owed(trace, rule, answer, (server, client), request, wait, text);
-    if let Some(cancel) = own.cancel.filter(|&cancel| {
+    if let Some(cancel) = transaction.cancel.filter(|&cancel| {
         trace
             .transaction_of(cancel)
-            .is_some_and(|own| own.fate.is_accepted())
+            .is_some_and(|transaction| transaction.fate.is_accepted())
     }) {
         let text = say![
             server,
@@ -229,31 +240,31 @@ fn lacking(trace: &Trace, own: &Transaction, request: EventId, wait: Wait) -> Fi
         ];
         return owed(Rule::No487, text).quoting(trace, cancel, &["CSeq"]);
     }
-    let rule = Rule::for_requests(own.name.protocol()).0;
-    let (rule, verb) = match own.name {
+    let rule = Rule::for_requests(transaction.name.protocol()).0;
+    let (rule, verb) = match transaction.name {
         name if name.clears_circuit() => (Rule::NoRlc, " never completed the "),
-        _ if own.responses.is_empty() => (rule, " never answered "),
+        _ if transaction.responses.is_empty() => (rule, " never answered "),
         _ => (rule, " never gave a final response to "),
     };
-    let finding = owed(rule, say![server, verb, own.name, " from ", client]);
-    match own.name.protocol() {
+    let finding = owed(rule, say![server, verb, transaction.name, " from ", client]);
+    match transaction.name.protocol() {
         Protocol::Sip | Protocol::Http => finding.expecting("a final response"),
         _ => finding,
     }
 }
 
-fn sign(trace: &Trace, own: &Transaction, request: EventId) -> Sign {
+fn sign(trace: &Trace, transaction: &Transaction, request: EventId) -> Sign {
     // A node that keeps Call-ID and CSeq gives its own success only once it has had one.
     let is_echo = |later: EventId| {
         let event = trace.event(later);
-        (event.from, event.name) == (own.client, own.name.success())
-            && own.name != Name::SipRequest(Method::Cancel)
+        (event.from, event.name) == (transaction.client, transaction.name.success())
+            && transaction.name != Name::SipRequest(Method::Cancel)
             && event.passes_on.seen().is_none()
             && trace.share_sequence(later, request)
     };
     // Only a challenge makes a client send credentials.
     let was_challenged = || {
-        let retry = own
+        let retry = transaction
             .retry
             .and_then(|retry| trace.sip(trace.transactions[retry].first));
         retry
@@ -262,7 +273,7 @@ fn sign(trace: &Trace, own: &Transaction, request: EventId) -> Sign {
     };
     let is_implied = !trace.timeline.is_insistent(request)
         && (was_challenged() || (request..trace.events().len()).any(is_echo));
-    match own.fate {
+    match transaction.fate {
         Fate::Implied(_) => Sign::WasSent,
         _ if is_implied => Sign::WasSent,
         _ => Sign::None,

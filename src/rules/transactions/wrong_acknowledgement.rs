@@ -7,16 +7,13 @@ use crate::trace::{Aspect, EventId, Hindrance, Point, Purpose, Trace};
 const QUOTED: &[&str] = &["CSeq", "RSeq", "RAck", "To"];
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    findings.extend(
-        trace
-            .unacknowledged
-            .iter()
-            .filter_map(|own| match own.hindrance {
-                Hindrance::Misnamed(sent) => Some(misnamed(trace, own.response, sent)),
-                Hindrance::Misdirected(sent) => misdirected(trace, own.response, sent),
-                _ => None,
-            }),
-    );
+    findings.extend(trace.unacknowledged.iter().filter_map(|unacknowledged| {
+        match unacknowledged.hindrance {
+            Hindrance::Misnamed(sent) => Some(misnamed(trace, unacknowledged.response, sent)),
+            Hindrance::Misdirected(sent) => misdirected(trace, unacknowledged.response, sent),
+            _ => None,
+        }
+    }));
     for response in 0..trace.events().len() {
         if let Some(acknowledgement) = trace.acknowledged(response) {
             check_rack(trace, findings, response, acknowledgement);
@@ -50,17 +47,17 @@ fn misnamed(trace: &Trace, response: EventId, last: EventId) -> Finding {
             .sip(event)
             .map_or((0, 0), |sip| (sip.cseq, sip.rseq.unwrap_or(0)))
     };
-    let (own, wanted) = (numbers(first), numbers(named));
+    let (actual, wanted) = (numbers(first), numbers(named));
     let (field, expected, seen) = match event.name {
-        Name::ACK if own.0 != wanted.0 => (
+        Name::ACK if actual.0 != wanted.0 => (
             "CSeq",
             format!("CSeq {}", wanted.0),
-            format!("CSeq {}", own.0),
+            format!("CSeq {}", actual.0),
         ),
-        Name::PRACK if own.1 != wanted.1 => (
+        Name::PRACK if actual.1 != wanted.1 => (
             "RAck",
             format!("RAck with RSeq {}", wanted.1),
-            format!("RSeq {}", own.1),
+            format!("RSeq {}", actual.1),
         ),
         _ => (
             "To tag",
@@ -98,7 +95,7 @@ fn misdirected(trace: &Trace, response: EventId, last: EventId) -> Option<Findin
             trace
                 .timeline
                 .hosts_of(party)
-                .any(|own| hosts.contains(&own))
+                .any(|address| hosts.contains(&address))
         };
         is_named(wanted)
             && !is_named(event.to)
@@ -142,7 +139,7 @@ fn check_tag(trace: &Trace, findings: &mut Vec<Finding>, response: EventId, ack:
         let wanted = trace.event(ack).acknowledges.seen().and_then(tag);
         wanted
             .zip(tag(ack))
-            .is_some_and(|(wanted, own)| wanted != own)
+            .is_some_and(|(wanted, actual)| wanted != actual)
     };
     let event = trace.event(ack);
     if trace.event(response).name.accepts_invite()
@@ -187,9 +184,9 @@ fn check_rack(trace: &Trace, findings: &mut Vec<Finding>, response: EventId, pra
     if !is_wrong(prack) || event.passes_on.seen().is_some_and(is_wrong) {
         return;
     }
-    let is_refused = trace
-        .transaction_of(prack)
-        .is_some_and(|own| own.fate.response().is_some() && !own.fate.is_accepted());
+    let is_refused = trace.transaction_of(prack).is_some_and(|transaction| {
+        transaction.fate.response().is_some() && !transaction.fate.is_accepted()
+    });
     let text = Sentence::sent(event, say![" with an RAck that does not name its INVITE"]);
     let finding = Finding::flaw(
         trace,

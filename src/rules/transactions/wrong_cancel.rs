@@ -8,7 +8,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let cancels = trace
         .transactions
         .iter()
-        .filter(|own| own.name == Name::SipRequest(Method::Cancel));
+        .filter(|transaction| transaction.name == Name::SipRequest(Method::Cancel));
     findings.extend(cancels.filter_map(|cancel| finding(trace, cancel)));
 }
 

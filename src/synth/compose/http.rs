@@ -58,10 +58,9 @@ impl Call<'_> {
     /// Gives a call's first request what its queries will find it by.
     pub(super) fn name_call(&self, invite: &mut sip::Draft) {
         let requests = || {
-            self.script
-                .lines
-                .iter()
-                .filter(|line| matches!(line.name, Name::HttpRequest(own) if !own.is_policy()))
+            self.script.lines.iter().filter(
+                |line| matches!(line.name, Name::HttpRequest(operation) if !operation.is_policy()),
+            )
         };
         if requests().next().is_some() {
             invite.add("Call-Info", self.call_info());

@@ -186,10 +186,10 @@ impl Call<'_> {
     /// The media as a session's subscriber sees it: that phone's end, then the far one.
     fn ends(&self, served: Option<Role>) -> [SocketAddrV4; 2] {
         let [offered, answered] = self.media;
-        let own = served.map(|phone| self.network.media(phone, self.number, 0));
-        match own.filter(|own| own.ip() != offered.ip()) {
-            Some(own) if own.ip() == answered.ip() => [answered, offered],
-            Some(own) => [own, offered],
+        let endpoint = served.map(|phone| self.network.media(phone, self.number, 0));
+        match endpoint.filter(|endpoint| endpoint.ip() != offered.ip()) {
+            Some(endpoint) if endpoint.ip() == answered.ip() => [answered, offered],
+            Some(endpoint) => [endpoint, offered],
             None => self.media,
         }
     }

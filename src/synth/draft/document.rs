@@ -41,7 +41,7 @@ fn put(place: &mut Value, keys: &[Option<String>], edit: &Edit) -> Option<()> {
     }
     let members: Vec<_> = match (place, key) {
         (Value::Object(members), _) if is_removal && rest.is_empty() => {
-            members.retain(|own, _| key.as_ref().is_some_and(|key| key != own));
+            members.retain(|member, _| key.as_ref().is_some_and(|key| key != member));
             return Some(());
         }
         (Value::Object(members), None) if !members.is_empty() => members.values_mut().collect(),
@@ -107,7 +107,7 @@ impl Element {
                 Event::Start(start) => open.push(Self {
                     name: start.name().0.into(),
                     attributes: (start.attributes().flatten())
-                        .map(|own| (own.key.0.into(), own.value.into()))
+                        .map(|attribute| (attribute.key.0.into(), attribute.value.into()))
                         .collect(),
                     ..Self::default()
                 }),
@@ -146,7 +146,8 @@ impl Element {
                 self.children.clear();
                 return;
             };
-            self.attributes.retain(|(own, _)| local(own) != name);
+            self.attributes
+                .retain(|(attribute, _)| local(attribute) != name);
             let written = (name.into(), escape(value).into());
             return self.attributes.extend((!is_removal).then_some(written));
         };

@@ -32,7 +32,7 @@ impl Draft {
                     .filter(|value| !value.contains(['\r', '\n']))?;
                 if !matches!(edit, Edit::Add(_)) {
                     self.headers
-                        .retain(|(own, _)| !own.eq_ignore_ascii_case(name));
+                        .retain(|(header, _)| !header.eq_ignore_ascii_case(name));
                 }
                 let value = parameter
                     .as_ref()
@@ -63,7 +63,7 @@ impl Draft {
         let is_given = |name: &str| {
             self.headers
                 .iter()
-                .any(|(own, _)| own.eq_ignore_ascii_case(name))
+                .any(|(header, _)| header.eq_ignore_ascii_case(name))
         };
         let computed = computed
             .into_iter()

@@ -34,7 +34,7 @@ pub struct Draft {
 }
 
 fn usual(code: u8) -> Option<Vec<u8>> {
-    let listed = USUAL.iter().find(|(own, _)| *own == code);
+    let listed = USUAL.iter().find(|(parameter, _)| *parameter == code);
     listed.map(|(_, value)| value.to_vec())
 }
 
@@ -120,7 +120,7 @@ impl Draft {
 
     pub fn edit(&mut self, code: u8, edit: &Edit) -> Option<()> {
         if !matches!(edit, Edit::Add(_)) {
-            self.parameters.retain(|(own, _)| *own != code);
+            self.parameters.retain(|(parameter, _)| *parameter != code);
         }
         let value = match edit {
             Edit::Remove => return Some(()),
@@ -140,7 +140,7 @@ impl Draft {
         let mut take = |code: u8| {
             let given = optional
                 .iter()
-                .position(|(own, _)| *own == code)
+                .position(|(parameter, _)| *parameter == code)
                 .map(|index| optional.remove(index).1);
             given
                 .or_else(|| usual(code))

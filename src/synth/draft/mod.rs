@@ -60,7 +60,7 @@ impl Draft {
     /// Takes over all that an earlier message has in a field.
     pub fn adopt(&mut self, field: &Field, earlier: &Self) -> Option<()> {
         match (self, earlier) {
-            (Self::Sip(own), Self::Sip(earlier)) => own.adopt(field, earlier),
+            (Self::Sip(draft), Self::Sip(earlier)) => draft.adopt(field, earlier),
             _ => None,
         }
     }

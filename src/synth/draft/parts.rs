@@ -37,7 +37,7 @@ impl Parts {
     pub fn has(&self, media_type: &str) -> bool {
         self.0
             .iter()
-            .any(|(own, _)| own.eq_ignore_ascii_case(media_type))
+            .any(|(part_type, _)| part_type.eq_ignore_ascii_case(media_type))
     }
 
     pub fn attach(&mut self, media_type: &str, text: &str) {
@@ -54,14 +54,24 @@ impl Parts {
         match field {
             Field::Body(media_type) => self.edit_whole(media_type, edit),
             Field::Json(pointer) => {
-                if !self.0.iter().any(|(own, _)| own.ends_with("json")) {
+                if !self
+                    .0
+                    .iter()
+                    .any(|(part_type, _)| part_type.ends_with("json"))
+                {
                     self.attach("application/json", "{}");
                 }
-                let (_, text) = self.0.iter_mut().rfind(|(own, _)| own.ends_with("json"))?;
+                let (_, text) = self
+                    .0
+                    .iter_mut()
+                    .rfind(|(part_type, _)| part_type.ends_with("json"))?;
                 *text = edit_json(text, pointer, edit)?;
             }
             Field::Jws(pointer) => {
-                let (_, text) = self.0.iter_mut().rfind(|(own, _)| own.ends_with("json"))?;
+                let (_, text) = self
+                    .0
+                    .iter_mut()
+                    .rfind(|(part_type, _)| part_type.ends_with("json"))?;
                 let parts = Jws::all_in(text.as_bytes()).first()?.decoded().ok()?;
                 *text = unsigned(
                     &serde_json::from_str(&edit_json(&parts.to_string(), pointer, edit)?).ok()?,
@@ -91,7 +101,7 @@ impl Parts {
         };
         if !matches!(edit, Edit::Add(_)) {
             self.0
-                .retain(|(own, _)| !own.eq_ignore_ascii_case(media_type));
+                .retain(|(part_type, _)| !part_type.eq_ignore_ascii_case(media_type));
         }
         if !matches!(edit, Edit::Remove) {
             self.attach(media_type, &text);
@@ -110,9 +120,9 @@ impl Parts {
                 .any(|start| !start.values(text.as_bytes()).is_empty())
         };
         let is_location = IN_LOCATION.contains(&name);
-        let could = |(own, text): &(String, String)| {
-            is_location == own.eq_ignore_ascii_case(PIDF)
-                && (text == BLANK_XML || first.is_deep && own.ends_with("xml"))
+        let could = |(part_type, text): &(String, String)| {
+            is_location == part_type.eq_ignore_ascii_case(PIDF)
+                && (text == BLANK_XML || first.is_deep && part_type.ends_with("xml"))
         };
         let found = (parts.iter().position(|(_, text)| has_start(text)))
             .or_else(|| parts.iter().rposition(could));

@@ -129,7 +129,7 @@ impl Sdp {
                 .find(|line| line.starts_with("o="))
                 .map(str::to_owned)
         };
-        let (Some(own), Some(known)) = (origin(self), origin(earlier)) else {
+        let (Some(ours), Some(known)) = (origin(self), origin(earlier)) else {
             return;
         };
         let mut words: Vec<_> = known.split(' ').map(str::to_owned).collect();
@@ -139,7 +139,7 @@ impl Sdp {
                 .map_or(1, |number: u64| number.saturating_add(1))
                 .to_string();
         }
-        self.0 = self.0.replacen(&own, &words.join(" "), 1);
+        self.0 = self.0.replacen(&ours, &words.join(" "), 1);
     }
 
     /// `None` once a line is removed without which there is no description.

@@ -78,7 +78,7 @@ pub struct Body {
 fn usual(name: &str) -> &'static str {
     USUAL_VALUES
         .iter()
-        .find(|(own, _)| own.eq_ignore_ascii_case(name))
+        .find(|(header, _)| header.eq_ignore_ascii_case(name))
         .map_or("1", |(_, value)| value)
 }
 
@@ -105,7 +105,7 @@ impl Draft {
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers
             .iter()
-            .find(|(own, _)| own == name)
+            .find(|(header, _)| header == name)
             .map(|(_, value)| value.as_str())
     }
 
@@ -146,11 +146,11 @@ impl Draft {
     }
 
     fn edit_header(&mut self, name: &str, wanted: Option<&str>, edit: &Edit) {
-        let is_it = |own: &str| is_named(own, name) || is_named(name, own);
-        let found = self.headers.iter().position(|(own, _)| is_it(own));
+        let is_it = |header: &str| is_named(header, name) || is_named(name, header);
+        let found = self.headers.iter().position(|(header, _)| is_it(header));
         let old = found.map_or(usual(name), |index| &self.headers[index].1);
         let value = match (wanted, edit) {
-            (None, Edit::Remove) => return self.headers.retain(|(own, _)| !is_it(own)),
+            (None, Edit::Remove) => return self.headers.retain(|(header, _)| !is_it(header)),
             (None, Edit::Supply) => old.to_owned(),
             // A party keeps its tag, which the dialog is known by.
             (None, Edit::Set(value) | Edit::Add(value)) => {
@@ -198,27 +198,34 @@ impl Draft {
 
     /// Takes over all that an earlier message has in a field.
     pub(super) fn adopt(&mut self, field: &Field, earlier: &Self) -> Option<()> {
-        let is_meant = |own: &str| field.covers(own);
+        let is_meant = |header: &str| field.covers(header);
         match field {
             Field::Header {
                 parameter: None, ..
             }
             | Field::Headers { .. } => {
-                self.headers.retain(|(own, _)| !is_meant(own));
-                let theirs = earlier.headers.iter().filter(|(own, _)| is_meant(own));
+                self.headers.retain(|(header, _)| !is_meant(header));
+                let theirs = earlier
+                    .headers
+                    .iter()
+                    .filter(|(header, _)| is_meant(header));
                 self.headers.extend(theirs.cloned());
             }
             Field::Body(_) | Field::Bodies { .. } => {
-                let (own, theirs) = (&mut self.body, &earlier.body);
+                let (body, theirs) = (&mut self.body, &earlier.body);
                 if is_meant(SDP) {
-                    own.sdp.clone_from(&theirs.sdp);
+                    body.sdp.clone_from(&theirs.sdp);
                 }
                 if is_meant(ISUP) {
-                    own.isup.clone_from(&theirs.isup);
+                    body.isup.clone_from(&theirs.isup);
                 }
-                own.others.0.retain(|(own, _)| !is_meant(own));
-                let parts = theirs.others.0.iter().filter(|(own, _)| is_meant(own));
-                own.others.0.extend(parts.cloned());
+                body.others.0.retain(|(part_type, _)| !is_meant(part_type));
+                let parts = theirs
+                    .others
+                    .0
+                    .iter()
+                    .filter(|(part_type, _)| is_meant(part_type));
+                body.others.0.extend(parts.cloned());
             }
             _ => return None,
         }
@@ -257,7 +264,7 @@ impl Draft {
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut text = match self.name.status() {
             Some(status) => {
-                let known = REASONS.iter().find(|(own, _)| *own == status);
+                let known = REASONS.iter().find(|(code, _)| *code == status);
                 format!(
                     "SIP/2.0 {status} {}\r\n",
                     known.map_or(CLASSES[usize::from(status / 100 - 1)], |(_, reason)| reason)
@@ -279,11 +286,12 @@ impl Draft {
         let computed = computed
             .into_iter()
             .filter_map(|(name, value)| Some((name, value?)));
-        let own = self
+        let written = self
             .headers
             .iter()
             .map(|(name, value)| (name.as_ref(), value.as_str()));
-        for (name, value) in own.chain(computed.filter(|(name, _)| self.header(name).is_none())) {
+        for (name, value) in written.chain(computed.filter(|(name, _)| self.header(name).is_none()))
+        {
             text.extend([name, ": ", value, "\r\n"]);
         }
         [text.as_bytes(), b"\r\n", &body].concat()

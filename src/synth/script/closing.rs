@@ -216,10 +216,15 @@ impl Writer<'_> {
             }
             let route = script.relay_route(first);
             let install = script.latest(|line| {
-                let on = line.session().map(|own| &script.sessions[own]);
+                let on = line
+                    .session()
+                    .map(|session_id| &script.sessions[session_id]);
                 (line.name, Some(&line.from)) == (diameter_request(RE_AUTH), route.last())
                     && on.is_some_and(|on| {
-                        on.application == GX && on.served.is_none_or(|own| Some(own) == served)
+                        on.application == GX
+                            && on
+                                .served
+                                .is_none_or(|served_leg| Some(served_leg) == served)
                     })
                     && line.visit().is_some()
             });

@@ -192,7 +192,7 @@ impl Writer<'_> {
             None => self.leg_within(line, method),
         };
         let mut route = self.script.route(leg);
-        let place = |role| route.iter().position(|own| *own == role);
+        let place = |role| route.iter().position(|on_route| *on_route == role);
         let backward = line.from != route[0]
             && (Some(&line.from) == route.last() || place(line.from) > place(line.to));
         if backward {

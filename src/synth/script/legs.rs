@@ -90,7 +90,9 @@ impl<'a> Writer<'a> {
     pub(super) fn may_be_on(&self, line: &Line, leg: usize) -> bool {
         let name = self.step(line).and_then(|step| step.leg);
         name.is_none_or(|name| {
-            self.named_legs[name].map_or(!self.named_legs.contains(&Some(leg)), |own| own == leg)
+            self.named_legs[name].map_or(!self.named_legs.contains(&Some(leg)), |named_leg| {
+                named_leg == leg
+            })
         })
     }
 
@@ -176,11 +178,11 @@ impl<'a> Writer<'a> {
     ) -> usize {
         let script = &self.script;
         let is_retry = |&leg: &usize| {
-            let own = &script.legs[leg];
+            let planned = &script.legs[leg];
             let was_refused = script
-                .final_answer(own.furthest)
+                .final_answer(planned.furthest)
                 .is_some_and(|answer| answer.name.is_failure());
-            (own.method, own.caller) == (method, line.from)
+            (planned.method, planned.caller) == (method, line.from)
                 && (was_refused || method == Method::Register)
                 && self.may_be_on(line, leg)
         };
@@ -210,14 +212,14 @@ impl<'a> Writer<'a> {
         let came_on = line.copies.map(|upstream| script.sip(upstream).leg);
         // An earlier entry outweighs all those after it.
         let fitness = |&leg: &usize| {
-            let own = &script.legs[leg];
+            let planned = &script.legs[leg];
             let route = script.route(leg);
             (
                 route.contains(&line.from),
                 route.contains(&line.to),
-                (own.method == Method::Subscribe) == (method == Method::Notify),
+                (planned.method == Method::Subscribe) == (method == Method::Notify),
                 came_on != Some(leg),
-                [own.caller, script.callee(leg)].contains(&line.from),
+                [planned.caller, script.callee(leg)].contains(&line.from),
                 script.is_up(leg),
             )
         };

@@ -46,8 +46,9 @@ impl Writer<'_> {
                 .find_map(|earlier| self.script.served(earlier))
                 .flatten(),
         };
-        let is_of_session = |own: &Resource| {
-            own.served
+        let is_of_session = |resource: &Resource| {
+            resource
+                .served
                 .zip(served)
                 .is_none_or(|(one, other)| one == other)
         };
@@ -75,14 +76,16 @@ impl Writer<'_> {
         for first in 0..self.script.lines.len() {
             let script = &self.script;
             let line = &script.lines[first];
-            let Some(resource) = line.resource().filter(|own| {
-                own.first == first && line.name == request(Service::AppSessionCreate)
+            let Some(resource) = line.resource().filter(|resource| {
+                resource.first == first && line.name == request(Service::AppSessionCreate)
             }) else {
                 continue;
             };
             let is_deleted = script.lines.iter().any(|later| {
                 later.name == request(Service::AppSessionDelete)
-                    && later.resource().is_some_and(|own| own.first == first)
+                    && later
+                        .resource()
+                        .is_some_and(|resource| resource.first == first)
             });
             if is_deleted
                 || script

@@ -16,7 +16,7 @@ pub struct Directions {
 impl Trace {
     /// `None` where the request did not go to an address that its sender had been given.
     pub fn directions(&self, request: EventId) -> Option<Directions> {
-        let (own, target) = (self.event(request), self.message(request).dst.ip());
+        let (described, target) = (self.event(request), self.message(request).dst.ip());
         let names_target = |event: EventId, header| {
             let values = self
                 .sip(event)
@@ -32,9 +32,9 @@ impl Trace {
                 .name
                 .status()
                 .is_some_and(|status| (300..400).contains(&status));
-            event.to == own.from
-                && is_redirection == own.opens
-                && (own.opens || event.leg == own.leg)
+            event.to == described.from
+                && is_redirection == described.opens
+                && (described.opens || event.leg == described.leg)
         };
         self.sip(request)?;
         (0..request)

@@ -9,29 +9,29 @@ use crate::trace::{EventId, Fate, LOOKBACK, Transaction};
 impl Builder<'_> {
     pub(super) fn add_answers(&mut self) {
         let trace = self.trace;
-        for own in trace
+        for transaction in trace
             .transactions
             .iter()
-            .filter(|own| own.name != Name::ACK)
+            .filter(|transaction| transaction.name != Name::ACK)
         {
-            if let Some(since) = own
+            if let Some(since) = transaction
                 .cancel
                 .is_none()
-                .then(|| trace.unwanted_since(own))
+                .then(|| trace.unwanted_since(transaction))
                 .flatten()
             {
-                self.add_uncancelled(own, since);
+                self.add_uncancelled(transaction, since);
             }
-            if let Some(kept) = trace.kept_response(own) {
-                self.waited(Point::Answer(own.first), Point::Onward(kept));
+            if let Some(kept) = trace.kept_response(transaction) {
+                self.waited(Point::Answer(transaction.first), Point::Onward(kept));
                 self.add_holding_up(kept);
             }
-            if own.request.is_some()
-                && (own.fate == Fate::Open
-                    || trace.was_given_up_on(own)
-                    || trace.was_answered_too_late(own))
+            if transaction.request.is_some()
+                && (transaction.fate == Fate::Open
+                    || trace.was_given_up_on(transaction)
+                    || trace.was_answered_too_late(transaction))
             {
-                self.add_stall(own);
+                self.add_stall(transaction);
             }
         }
         for &(repeated, reply) in &trace.ignored_replies {
@@ -55,18 +55,18 @@ impl Builder<'_> {
         }
     }
 
-    fn add_stall(&mut self, own: &Transaction) {
-        let (trace, point) = (self.trace, Point::Answer(own.first));
-        self.add_undeliverable(point, own.first, Some(own.client));
-        for &stray in own
+    fn add_stall(&mut self, transaction: &Transaction) {
+        let (trace, point) = (self.trace, Point::Answer(transaction.first));
+        self.add_undeliverable(point, transaction.first, Some(transaction.client));
+        for &stray in transaction
             .strays
             .iter()
             .filter(|&&stray| trace.event(stray).name.is_final_answer())
         {
             self.read(point, [Aspect::Identifiers, Aspect::Syntax], stray);
         }
-        if own.responses.is_empty() || trace.was_answered_too_late(own) {
-            self.add_directions(point, own.first);
+        if transaction.responses.is_empty() || trace.was_answered_too_late(transaction) {
+            self.add_directions(point, transaction.first);
             self.read(
                 point,
                 [
@@ -75,11 +75,11 @@ impl Builder<'_> {
                     Aspect::Security,
                     Aspect::Size,
                 ],
-                own.first,
+                transaction.first,
             );
         }
         for child in trace
-            .children(own)
+            .children(transaction)
             .filter(|child| !trace.is_started_leg(child.first))
         {
             if child.fate == Fate::Open
@@ -87,9 +87,9 @@ impl Builder<'_> {
                 || trace.was_answered_too_late(child)
             {
                 // A B2BUA may wait for its other leg to hang up, but owes its own answer once that has timed out.
-                let is_overdue = own.name.releases_call()
+                let is_overdue = transaction.name.releases_call()
                     && !child.is_proxied
-                    && own.fate == Fate::Open
+                    && transaction.fate == Fate::Open
                     && trace.ran_out(child.first)
                     && trace.observed_until().0 - trace.timeline.time(child.first).0
                         > SIP_TIMEOUT + T2;
@@ -98,27 +98,30 @@ impl Builder<'_> {
                 }
             }
         }
-        if own.children.is_empty() && trace.next_hop(own).is_some() {
-            self.waited(point, Point::Onward(own.first));
-            self.add_unforwarded(own);
+        if transaction.children.is_empty() && trace.next_hop(transaction).is_some() {
+            self.waited(point, Point::Onward(transaction.first));
+            self.add_unforwarded(transaction);
         }
-        if own.name == Name::Isup(IAM) {
-            self.waited(point, Point::Request(own.client, Name::Isup(COT)));
+        if transaction.name == Name::Isup(IAM) {
+            self.waited(point, Point::Request(transaction.client, Name::Isup(COT)));
         }
-        self.add_cancellation(point, own);
-        self.add_set_up(point, own, None);
+        self.add_cancellation(point, transaction);
+        self.add_set_up(point, transaction, None);
     }
 
-    pub(super) fn add_unforwarded(&mut self, own: &Transaction) {
-        let point = Point::Onward(own.first);
-        self.read(point, Aspect::Syntax, own.first);
-        self.add_undeliverable(point, own.first, self.trace.next_hop(own));
+    pub(super) fn add_unforwarded(&mut self, transaction: &Transaction) {
+        let point = Point::Onward(transaction.first);
+        self.read(point, Aspect::Syntax, transaction.first);
+        self.add_undeliverable(point, transaction.first, self.trace.next_hop(transaction));
     }
 
     /// An INVITE that nobody wants goes on until a CANCEL reaches its server.
-    fn add_cancellation(&mut self, point: Point, own: &Transaction) {
+    fn add_cancellation(&mut self, point: Point, transaction: &Transaction) {
         let trace = self.trace;
-        match own.cancel.and_then(|cancel| trace.transaction_of(cancel)) {
+        match transaction
+            .cancel
+            .and_then(|cancel| trace.transaction_of(cancel))
+        {
             // A server that knows no such INVITE believes that it has answered it.
             Some(cancel)
                 if cancel.fate.response().is_some_and(|answer| {
@@ -130,14 +133,17 @@ impl Builder<'_> {
             Some(cancel) if !cancel.fate.is_accepted() => self.needed(point, cancel, None),
             Some(_) => {}
             None => {
-                if trace.unwanted_since(own).is_some() {
-                    self.waited(point, Point::Request(own.client, own.name.cancellation()));
+                if trace.unwanted_since(transaction).is_some() {
+                    self.waited(
+                        point,
+                        Point::Request(transaction.client, transaction.name.cancellation()),
+                    );
                 }
                 let is_meant = |other: &&Transaction| {
                     other.name == Name::SipRequest(Method::Cancel)
-                        && (other.client, other.server) == (own.client, own.server)
+                        && (other.client, other.server) == (transaction.client, transaction.server)
                 };
-                for cancel in trace.later(own.id).filter(is_meant) {
+                for cancel in trace.later(transaction.id).filter(is_meant) {
                     self.read(point, Aspect::Identifiers, cancel.first);
                 }
             }
@@ -145,18 +151,18 @@ impl Builder<'_> {
     }
 
     /// Why a client may not have cancelled what nobody wanted since this event.
-    fn add_uncancelled(&mut self, own: &Transaction, since: EventId) {
-        let owed = Point::Request(own.client, own.name.cancellation());
+    fn add_uncancelled(&mut self, transaction: &Transaction, since: EventId) {
+        let owed = Point::Request(transaction.client, transaction.name.cancellation());
         // A client that has taken in no provisional response may not cancel.
-        self.followed(owed, Point::Repetition(own.first));
+        self.followed(owed, Point::Repetition(transaction.first));
         if let Some(cancel) = self
             .trace
             .transaction_of(since)
-            .filter(|own| own.awaits_answer())
+            .filter(|transaction| transaction.awaits_answer())
         {
             self.followed(owed, Point::Answer(cancel.first));
         }
-        self.add_undeliverable(owed, since, Some(own.server));
+        self.add_undeliverable(owed, since, Some(transaction.server));
     }
 
     /// A callee that has made progress waits for its PRACK (RFC 3262 clause 3) and, under preconditions, for the offers
@@ -188,7 +194,9 @@ impl Builder<'_> {
         };
         let failed = trace.later(invite.id).filter(|other| {
             until.is_none_or(|until| other.first < until)
-                && !trace.attempts(other).any(|own| own.fate.is_accepted())
+                && !trace
+                    .attempts(other)
+                    .any(|transaction| transaction.fate.is_accepted())
         });
         for other in failed.filter(is_needed) {
             self.needed(point, other, until);
@@ -213,7 +221,9 @@ impl Builder<'_> {
     pub(super) fn add_holding_up(&mut self, kept: EventId) {
         let (trace, holder) = (self.trace, self.trace.event(kept).to);
         self.read(Point::Onward(kept), Aspect::Syntax, kept);
-        let later = trace.transactions.partition_point(|own| own.first < kept);
+        let later = trace
+            .transactions
+            .partition_point(|transaction| transaction.first < kept);
         for query in trace.transactions[later..].iter().take(LOOKBACK) {
             if !query.name.protocol().carries_calls()
                 && !query.fate.is_accepted()
@@ -223,7 +233,9 @@ impl Builder<'_> {
                 self.needed(Point::Onward(kept), query, None);
             }
         }
-        let upstream = trace.transaction_of(kept).and_then(|own| own.parent);
+        let upstream = trace
+            .transaction_of(kept)
+            .and_then(|transaction| transaction.parent);
         self.add_undeliverable(
             Point::Onward(kept),
             kept,

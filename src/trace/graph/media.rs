@@ -6,23 +6,25 @@ use crate::trace::{Audio, EventId, Flow, PartyId};
 impl Builder<'_> {
     pub(super) fn add_media(&mut self) {
         let trace = self.trace;
-        for (audio, own) in trace.audio.iter().enumerate() {
-            for side in (0..2).filter(|&side| own.sides[side].flow != Flow::Normal) {
-                let (point, author) =
-                    (Point::Media { audio, side }, trace.author(&own.sides[side]));
-                if let Flow::Outlasts { release, .. } = own.sides[side].flow {
+        for (audio, stream) in trace.audio.iter().enumerate() {
+            for side in (0..2).filter(|&side| stream.sides[side].flow != Flow::Normal) {
+                let (point, author) = (
+                    Point::Media { audio, side },
+                    trace.author(&stream.sides[side]),
+                );
+                if let Flow::Outlasts { release, .. } = stream.sides[side].flow {
                     self.add_unheard_release(point, release, author);
                     continue;
                 }
                 self.read(
                     point,
                     Aspect::MediaAddress,
-                    own.sides[1 - side].described_in,
+                    stream.sides[1 - side].described_in,
                 );
-                self.read(point, Aspect::Session, own.answer);
+                self.read(point, Aspect::Session, stream.answer);
                 if trace.outline.party(author).part.passes_on() {
                     let is_other_leg =
-                        |(other, far): &(usize, &Audio)| *other != audio && far.overlaps(own);
+                        |(other, far): &(usize, &Audio)| *other != audio && far.overlaps(stream);
                     for (other, far) in trace.audio.iter().enumerate().filter(is_other_leg) {
                         if let Some(near) = far
                             .sides
@@ -83,14 +85,14 @@ impl Builder<'_> {
     pub(super) fn add_starvation(&mut self, point: Point, release: EventId) {
         let trace = self.trace;
         let sender = trace.event(release).from;
-        for (audio, own) in trace
+        for (audio, stream) in trace
             .audio
             .iter()
             .enumerate()
             .rev()
-            .filter(|(_, own)| own.until.is_none_or(|until| until >= release))
+            .filter(|(_, audio)| audio.until.is_none_or(|until| until >= release))
         {
-            if let Some(near) = own
+            if let Some(near) = stream
                 .sides
                 .iter()
                 .position(|side| trace.author(side) == sender)
@@ -102,7 +104,7 @@ impl Builder<'_> {
                         side: 1 - near,
                     },
                 );
-                self.read(point, Aspect::MediaAddress, own.sides[near].described_in);
+                self.read(point, Aspect::MediaAddress, stream.sides[near].described_in);
             }
         }
     }

@@ -86,8 +86,9 @@ impl Graph {
     }
 
     pub fn dependencies(&self, of: Point) -> impl Iterator<Item = Dependency> {
-        let own = &self.edges[self.edges.partition_point(|(point, _)| *point < of)..];
-        own.iter()
+        let from_here = &self.edges[self.edges.partition_point(|(point, _)| *point < of)..];
+        from_here
+            .iter()
             .take_while(move |(point, _)| *point == of)
             .map(|(_, dependency)| *dependency)
     }

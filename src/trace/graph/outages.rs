@@ -32,12 +32,12 @@ fn breaks_stream(garbled: &Outage, later: &Message) -> bool {
         && garbled
             .attempts
             .iter()
-            .any(|own| own.time <= later.time && own.client == later.dst.ip())
+            .any(|attempt| attempt.time <= later.time && attempt.client == later.dst.ip())
 }
 
 impl Trace {
     pub fn is_at(&self, party: PartyId, host: IpAddr) -> bool {
-        self.timeline.hosts_of(party).any(|own| own == host)
+        self.timeline.hosts_of(party).any(|address| address == host)
     }
 
     /// The first time that a node met an outage, if that was on getting a message and no later than `until`.
@@ -48,15 +48,16 @@ impl Trace {
         until: Timestamp,
     ) -> Option<Attempt> {
         let (node, since) = (self.event(received).to, self.timeline.time(received));
-        let mut own = outage
+        let mut attempts = outage
             .attempts
             .iter()
             .filter(|attempt| self.is_at(node, attempt.client));
         // A SYN is known to be unanswered only when it is repeated.
-        own.find(|attempt| {
-            (since..=until).contains(&attempt.time) && attempt.time.0 - since.0 <= 2 * REACTION
-        })
-        .copied()
+        attempts
+            .find(|attempt| {
+                (since..=until).contains(&attempt.time) && attempt.time.0 - since.0 <= 2 * REACTION
+            })
+            .copied()
     }
 
     /// The outage that an unanswered request ran into.
@@ -77,17 +78,22 @@ impl Trace {
 
 impl Builder<'_> {
     /// A node that refuses a request, and passed it to nobody, may have found its next hop out of service.
-    pub(super) fn add_unusable_peers(&mut self, point: Point, own: &Transaction, refusal: EventId) {
+    pub(super) fn add_unusable_peers(
+        &mut self,
+        point: Point,
+        transaction: &Transaction,
+        refusal: EventId,
+    ) {
         let (trace, outages) = (self.trace, &self.trace.call.surroundings.outages);
         let is_passed_on = || {
             trace
-                .children(own)
-                .any(|child| child.name == own.name && child.fate.is_accepted())
+                .children(transaction)
+                .any(|child| child.name == transaction.name && child.fate.is_accepted())
         };
         if outages.is_empty() || !has_nowhere_to_go(trace.message(refusal)) || is_passed_on() {
             return;
         }
-        let (now, request) = (trace.timeline.time(refusal), trace.sip(own.first));
+        let (now, request) = (trace.timeline.time(refusal), trace.sip(transaction.first));
         let target = request.and_then(|sip| sip.request_uri());
         let callee = target.and_then(uri::user).map(uri::identity);
         let is_named = |outage: &Outage| match &outage.trouble {
@@ -103,9 +109,9 @@ impl Builder<'_> {
         // The node's latest prompt is the request, or the answer to something that it asked first.
         let prompts = || {
             trace
-                .children(own)
+                .children(transaction)
                 .filter_map(|child| child.fate.response())
-                .chain([own.first])
+                .chain([transaction.first])
         };
         let was_tried = |outage: &Outage| {
             prompts().any(|prompt| trace.attempt_on(outage, prompt, now).is_some())
@@ -117,16 +123,16 @@ impl Builder<'_> {
             outage.is_watched()
                 && outage.user.is_none()
                 && !is_overload
-                && trace.children(own).all(|child| {
+                && trace.children(transaction).all(|child| {
                     outage
                         .protocol
-                        .is_some_and(|own| own != child.name.protocol())
+                        .is_some_and(|protocol| protocol != child.name.protocol())
                 })
         };
         let rank = |outage: &Outage| {
             let is_client = trace
                 .timeline
-                .hosts_of(own.server)
+                .hosts_of(transaction.server)
                 .any(|host| outage.affects(host));
             // A ping that has only just been sent may yet be answered.
             let has_lasted =
@@ -137,7 +143,9 @@ impl Builder<'_> {
                 Trouble::Garbled => None,
                 _ if !is_client => None,
                 Trouble::Down(Some(_)) | Trouble::Unresolved { .. } if was_tried(outage) => Some(0),
-                _ if is_named(outage) && !trace.is_at(own.server, outage.peer.ip()) => Some(1),
+                _ if is_named(outage) && !trace.is_at(transaction.server, outage.peer.ip()) => {
+                    Some(1)
+                }
                 _ => is_known_out(outage).then_some(2),
             }
         };

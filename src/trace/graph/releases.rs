@@ -20,24 +20,25 @@ impl Builder<'_> {
             let owed = Point::Request(left.node, left.release);
             self.add_undeliverable(owed, left.since, Some(left.peer));
             // A node that never took in the one release had no reason to send the other.
-            if let Some(received) = trace
-                .transaction_of(left.since)
-                .filter(|own| own.fate == Fate::Open && own.server == left.node)
-            {
+            if let Some(received) = trace.transaction_of(left.since).filter(|transaction| {
+                transaction.fate == Fate::Open && transaction.server == left.node
+            }) {
                 self.followed(owed, Point::Answer(received.first));
             }
         }
         // A refresher may have tried.
         for expiry in &trace.expiries {
-            let is_refresh = |own: &&Transaction| {
-                matches!(own.name, Name::SipRequest(Method::Invite | Method::Update))
-                    && (expiry.response..expiry.next).contains(&own.first)
+            let is_refresh = |transaction: &&Transaction| {
+                matches!(
+                    transaction.name,
+                    Name::SipRequest(Method::Invite | Method::Update)
+                ) && (expiry.response..expiry.next).contains(&transaction.first)
             };
             for refresh in trace
                 .transactions
                 .iter()
                 .filter(is_refresh)
-                .filter(|own| trace.went_nowhere(own))
+                .filter(|transaction| trace.went_nowhere(transaction))
             {
                 self.followed(
                     Point::Request(expiry.refresher, Name::INVITE),
@@ -52,11 +53,9 @@ impl Builder<'_> {
         self.add_bearer_losses();
         self.add_transfer_results();
         // A transfer's last NOTIFY may have been garbled.
-        for refer in trace
-            .transactions
-            .iter()
-            .filter(|own| own.children.is_empty() && trace.unfinished_transfer(own).is_some())
-        {
+        for refer in trace.transactions.iter().filter(|transaction| {
+            transaction.children.is_empty() && trace.unfinished_transfer(transaction).is_some()
+        }) {
             self.add_undeliverable(
                 Point::Request(refer.server, Name::SipRequest(Method::Notify)),
                 refer.first,
@@ -83,14 +82,11 @@ impl Builder<'_> {
     fn add_bearer_losses(&mut self) {
         let trace = self.trace;
         for (loss, _) in trace.bearer_losses() {
-            for own in trace
-                .transactions
-                .iter()
-                .rev()
-                .filter(|own| own.name.is_about_bearers() && own.first < loss)
-            {
-                if !own.fate.is_accepted() {
-                    self.needed(Point::Message(loss), own, Some(loss));
+            for transaction in trace.transactions.iter().rev().filter(|transaction| {
+                transaction.name.is_about_bearers() && transaction.first < loss
+            }) {
+                if !transaction.fate.is_accepted() {
+                    self.needed(Point::Message(loss), transaction, Some(loss));
                 }
             }
         }
@@ -99,24 +95,27 @@ impl Builder<'_> {
     /// The last NOTIFY of a transfer repeats what its sender was answered.
     fn add_transfer_results(&mut self) {
         let trace = self.trace;
-        for refer in trace
-            .transactions
-            .iter()
-            .filter(|own| own.name == Name::SipRequest(Method::Refer) && own.children.is_empty())
-        {
+        for refer in trace.transactions.iter().filter(|transaction| {
+            transaction.name == Name::SipRequest(Method::Refer) && transaction.children.is_empty()
+        }) {
             let requests = || {
                 trace
                     .later(refer.id)
-                    .filter(|own| own.client == refer.server)
+                    .filter(|transaction| transaction.client == refer.server)
             };
-            for (notify, status) in requests()
-                .filter_map(|own| Some((own.first, trace.sip(own.request?)?.transfer_result()?)))
-            {
+            for (notify, status) in requests().filter_map(|transaction| {
+                Some((
+                    transaction.first,
+                    trace.sip(transaction.request?)?.transfer_result()?,
+                ))
+            }) {
                 if status == NO_SUCH_DIALOG {
                     self.read(Point::Message(notify), Aspect::Identifiers, refer.first);
                 }
-                for invite in requests().filter(|own| {
-                    own.name == Name::INVITE && trace.is_opening(own) && !own.fate.is_accepted()
+                for invite in requests().filter(|transaction| {
+                    transaction.name == Name::INVITE
+                        && trace.is_opening(transaction)
+                        && !transaction.fate.is_accepted()
                 }) {
                     self.needed(Point::Message(notify), invite, Some(notify));
                 }
@@ -145,14 +144,15 @@ impl Builder<'_> {
         let given_up = trace
             .transactions
             .iter()
-            .find(|own| own.cancel == Some(release.event));
+            .find(|transaction| transaction.cancel == Some(release.event));
         match given_up {
-            Some(own)
-                if own.name == Name::Isup(IAM) && is_timeout(trace.message(release.event)) =>
+            Some(transaction)
+                if transaction.name == Name::Isup(IAM)
+                    && is_timeout(trace.message(release.event)) =>
             {
-                self.waited(point, Point::Answer(own.first));
+                self.waited(point, Point::Answer(transaction.first));
             }
-            Some(own) => self.add_set_up(point, own, Some(release.event)),
+            Some(transaction) => self.add_set_up(point, transaction, Some(release.event)),
             None => self.add_starvation(point, release.event),
         }
     }

@@ -16,7 +16,7 @@ impl Builder<'_> {
         let explained: FxHashSet<_> = self
             .edges
             .iter()
-            .filter(|(_, own)| own.relation == Relation::Waited)
+            .filter(|(_, dependency)| dependency.relation == Relation::Waited)
             .map(|(point, _)| *point)
             .collect();
         duties.retain(|(.., point)| !explained.contains(point));
@@ -43,27 +43,33 @@ impl Builder<'_> {
     fn unmet_duties(&self) -> Vec<(PartyId, EventId, Point)> {
         let trace = self.trace;
         let duty = |prompt: EventId, point| (trace.event(prompt).to, prompt, point);
-        let open = trace.transactions.iter().filter(|own| own.awaits_answer());
-        let answers =
-            open.map(
-                |own| match trace.next_hop(own).filter(|_| own.children.is_empty()) {
-                    Some(_) => duty(own.first, Point::Onward(own.first)),
-                    None => duty(own.first, Point::Answer(own.first)),
-                },
-            );
-        let acknowledgements = trace
-            .unacknowledged
+        let open = trace
+            .transactions
             .iter()
-            .filter_map(|own| match own.hindrance {
-                Hindrance::NeverSent => {
-                    Some(duty(own.arrival, Point::Acknowledgement(own.response)))
-                }
-                Hindrance::ResponseKept { .. } => {
-                    Some(duty(own.arrival, Point::Onward(own.arrival)))
-                }
+            .filter(|transaction| transaction.awaits_answer());
+        let answers = open.map(|transaction| {
+            match trace
+                .next_hop(transaction)
+                .filter(|_| transaction.children.is_empty())
+            {
+                Some(_) => duty(transaction.first, Point::Onward(transaction.first)),
+                None => duty(transaction.first, Point::Answer(transaction.first)),
+            }
+        });
+        let acknowledgements = trace.unacknowledged.iter().filter_map(|unacknowledged| {
+            match unacknowledged.hindrance {
+                Hindrance::NeverSent => Some(duty(
+                    unacknowledged.arrival,
+                    Point::Acknowledgement(unacknowledged.response),
+                )),
+                Hindrance::ResponseKept { .. } => Some(duty(
+                    unacknowledged.arrival,
+                    Point::Onward(unacknowledged.arrival),
+                )),
                 Hindrance::Kept { received, .. } => Some(duty(received, Point::Onward(received))),
                 Hindrance::Misnamed(_) | Hindrance::Misdirected(_) => None,
-            });
+            }
+        });
         answers.chain(acknowledgements).collect()
     }
 }

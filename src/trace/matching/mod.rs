@@ -224,12 +224,12 @@ impl Matcher<'_> {
             ),
             None => (2 * u8::from(is_same_hop(first, response)), true, true, 0),
         };
-        let own = self
+        let namesake = self
             .namesakes(key)
             .filter(|(_, first)| sequence(first) == sequence(response))
             .max_by_key(closeness)
             .filter(|found| closeness(found).0 > 0);
-        let number = match own {
+        let number = match namesake {
             Some((number, _)) => number,
             None => self.open(key, response.name.as_request(), None),
         };

@@ -7,25 +7,25 @@ use crate::trace::LOOKBACK;
 /// Gives each such message the branch that it should have had. The graph then shows what its receiver made of it.
 pub fn name_the_nameless(messages: &mut [Message]) {
     let nameless =
-        (0..messages.len()).filter(|&own| messages[own].sip().is_some_and(Sip::is_nameless));
+        (0..messages.len()).filter(|&place| messages[place].sip().is_some_and(Sip::is_nameless));
     let mut nameless: Vec<_> = nameless.collect();
     // Requests come first, since a response takes its branch from one.
-    nameless.sort_by_key(|&own| messages[own].name.is_answer());
-    for own in nameless {
-        let near = own.saturating_sub(LOOKBACK)..messages.len().min(own + LOOKBACK);
-        let Some(branch) = branch_of(&messages[own], &messages[near.clone()]) else {
+    nameless.sort_by_key(|&place| messages[place].name.is_answer());
+    for place in nameless {
+        let near = place.saturating_sub(LOOKBACK)..messages.len().min(place + LOOKBACK);
+        let Some(branch) = branch_of(&messages[place], &messages[near.clone()]) else {
             continue;
         };
-        messages[own].set_branch(branch);
+        messages[place].set_branch(branch);
         // A sound copy differs in its bytes, so it has not been taken for a repeat.
-        for other in near.filter(|&other| other != own) {
+        for other in near.filter(|&other| other != place) {
             let branch_is =
                 |other: &Message| other.sip().is_some_and(|sip| sip.ids.branch == branch);
-            if is_same_hop(&messages[own], &messages[other])
-                && says_the_same(&messages[own], &messages[other])
+            if is_same_hop(&messages[place], &messages[other])
+                && says_the_same(&messages[place], &messages[other])
                 && branch_is(&messages[other])
             {
-                messages[own.max(other)].mark_repeated();
+                messages[place.max(other)].mark_repeated();
             }
         }
     }

@@ -22,15 +22,15 @@ impl Matcher<'_> {
     fn renumber(&mut self) {
         let mut kept: Vec<_> = self.exchanges.drain(..).enumerate().collect();
         let mut places = vec![None; kept.len()];
-        kept.retain(|(_, own)| own.request.is_some() || !own.responses.is_empty());
-        kept.sort_by_key(|(_, own)| own.first());
+        kept.retain(|(_, exchange)| exchange.request.is_some() || !exchange.responses.is_empty());
+        kept.sort_by_key(|(_, exchange)| exchange.first());
         for (place, (number, _)) in kept.iter().enumerate() {
             places[*number] = Some(place);
         }
         self.exchanges
-            .extend(kept.into_iter().map(|(_, own)| Exchange {
-                upstream: own.upstream.and_then(|number| places[number]),
-                ..own
+            .extend(kept.into_iter().map(|(_, exchange)| Exchange {
+                upstream: exchange.upstream.and_then(|number| places[number]),
+                ..exchange
             }));
     }
 
@@ -39,7 +39,7 @@ impl Matcher<'_> {
     fn intended(&self, orphan: &Exchange) -> Option<usize> {
         let response = &self.messages[orphan.first()];
         let sip = response.sip().filter(|_| orphan.request.is_none())?;
-        let is_final = |&own: &usize| self.messages[own].name.is_final_answer();
+        let is_final = |&response: &usize| self.messages[response].name.is_final_answer();
         self.exchanges.iter().rposition(|exchange| {
             let Some(request) = exchange.request.filter(|&request| request < orphan.first()) else {
                 return false;
@@ -48,7 +48,7 @@ impl Matcher<'_> {
             let shares_branch = sip.ids.branch != 0
                 && request
                     .sip()
-                    .is_some_and(|own| own.ids.branch == sip.ids.branch);
+                    .is_some_and(|request_sip| request_sip.ids.branch == sip.ids.branch);
             exchange.name == orphan.name
                 && (request.src.ip(), request.dst.ip()) == (response.dst.ip(), response.src.ip())
                 && (request.src.ip() != request.dst.ip() || request.dst == response.src)
@@ -56,17 +56,17 @@ impl Matcher<'_> {
                     && !exchange
                         .responses
                         .iter()
-                        .any(|own| *own < orphan.first() && is_final(own))
+                        .any(|response| *response < orphan.first() && is_final(response))
                     || sequence(request) == sequence(response)
                         && !exchange.responses.iter().any(is_final))
         })
     }
 
     fn place_orphan(&mut self, orphan: usize) {
-        let own = &self.exchanges[orphan];
+        let exchange = &self.exchanges[orphan];
         let Some(intended) = self
-            .intended(own)
-            .filter(|_| own.name != Name::SipRequest(Method::Cancel))
+            .intended(exchange)
+            .filter(|_| exchange.name != Name::SipRequest(Method::Cancel))
         else {
             return;
         };

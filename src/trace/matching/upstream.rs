@@ -23,7 +23,7 @@ impl Matcher<'_> {
     }
 
     fn by_second_via(&self, number: usize, sip: &Sip) -> Option<usize> {
-        let own = self.first_of(number);
+        let message = self.first_of(number);
         let is_before = |(_, first): &(usize, &Message)| {
             first
                 .sip()
@@ -35,8 +35,8 @@ impl Matcher<'_> {
             .filter(is_before)
             .max_by_key(|&(other, first)| {
                 (
-                    sequence(first) == sequence(own),
-                    first.time <= own.time,
+                    sequence(first) == sequence(message),
+                    first.time <= message.time,
                     other,
                 )
             });
@@ -45,12 +45,12 @@ impl Matcher<'_> {
 
     /// An SCP adds no Via, but keeps the path and the body.
     fn by_path_and_body(&self, number: usize, http: &Http) -> Option<usize> {
-        let (own, sent_at) = (self.first_of(number), self.exchanges[number].first());
+        let (message, sent_at) = (self.first_of(number), self.exchanges[number].first());
         let is_before = |&other: &usize| {
             let first = self.first_of(other);
-            first.name == own.name
-                && first.dst != own.dst
-                && (first.dst.ip() == own.src.ip() || own.src.ip().is_loopback())
+            first.name == message.name
+                && first.dst != message.dst
+                && (first.dst.ip() == message.src.ip() || message.src.ip().is_loopback())
                 && self.exchanges[other]
                     .responses
                     .iter()

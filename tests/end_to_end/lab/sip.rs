@@ -31,7 +31,7 @@ pub fn message(step: &Step, call: u8) -> Vec<u8> {
     };
     let cseq = ["PRACK", "UPDATE", "INFO", "BYE"]
         .iter()
-        .position(|own| *own == method)
+        .position(|entry| *entry == method)
         .map_or(1, |index| index + 2);
     // The ACK of the LRF's failure response is part of the INVITE's transaction.
     let transaction = if server == Node::Lrf {

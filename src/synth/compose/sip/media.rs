@@ -22,8 +22,8 @@ impl Call<'_> {
     pub(super) fn describe_media(&mut self, draft: &mut Draft, line: &Line, sip: &SipLine) {
         let part = self.part(line, sip);
         let is_passed_on = draft.body.sdp.is_some();
-        let earlier = self.latest_sdp(|other, own| {
-            other.from == line.from && own.leg == sip.leg && own.kind == Kind::Own
+        let earlier = self.latest_sdp(|other, earlier_sip| {
+            other.from == line.from && earlier_sip.leg == sip.leg && earlier_sip.kind == Kind::Own
         });
         let mut sdp = match (part, draft.body.sdp.take()) {
             (Some(Part::Repeat(given)), _) => return draft.body.sdp = Some(given.clone()),
@@ -87,8 +87,8 @@ impl Call<'_> {
             Name::INVITE => Some(Part::Offer),
             // No offer may be made while the first awaits its answer.
             Name::SipRequest(Method::Update) => {
-                let answer = self.latest_sdp(|other, own| {
-                    own.leg == sip.leg && other.name.answers_invite() && is_reliable(other, own)
+                let answer = self.latest_sdp(|other, line| {
+                    line.leg == sip.leg && other.name.answers_invite() && is_reliable(other, line)
                 });
                 (answer.is_some() || self.script.lines[sip.tag].source == Source::Implied)
                     .then_some(Part::Offer)
@@ -99,8 +99,8 @@ impl Call<'_> {
 
     fn part_of_response(&self, line: &Line, sip: &SipLine, request: usize) -> Option<Part<'_>> {
         let given = |reliably: bool| {
-            self.latest_sdp(|other, own| {
-                other.answers == line.answers && is_reliable(other, own) == reliably
+            self.latest_sdp(|other, earlier_sip| {
+                other.answers == line.answers && is_reliable(other, earlier_sip) == reliably
             })
         };
         let offer = self

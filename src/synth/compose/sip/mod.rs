@@ -40,7 +40,7 @@ impl Draft {
     }
 
     fn replace(&mut self, name: &'static str, value: String) {
-        match self.headers.iter_mut().find(|(own, _)| own == name) {
+        match self.headers.iter_mut().find(|(header, _)| header == name) {
             Some((_, old)) => *old = value,
             None => self.add(name, value),
         }

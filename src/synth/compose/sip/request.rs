@@ -129,7 +129,7 @@ impl Call<'_> {
             }
             Method::Notify => {
                 let asked = self.earlier_lines().iter().rposition(|earlier| {
-                    earlier.subscribes() && earlier.sip().is_some_and(|own| own.leg == sip.leg)
+                    earlier.subscribes() && earlier.sip().is_some_and(|line| line.leg == sip.leg)
                 });
                 let event = asked.map_or("dialog", |asked| {
                     self.sent(asked).header("Event").unwrap_or("refer")
@@ -242,7 +242,8 @@ fn access(flow: &Flow) -> String {
         .flat_map(|check| &check.any_of)
         .filter(|condition| condition.field.covers("P-Access-Network-Info"))
         .collect();
-    let applies = |cell: &str| (on_access.iter()).all(|own| own.test.accepts(&[cell.into()]));
+    let applies =
+        |cell: &str| (on_access.iter()).all(|condition| condition.test.accepts(&[cell.into()]));
     let utran = CELL.replace("E-UTRAN", "UTRAN");
     if applies(&utran) && !applies(CELL) {
         utran

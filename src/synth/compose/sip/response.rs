@@ -58,12 +58,12 @@ impl Call<'_> {
         match line.name.status().unwrap_or_default() {
             ..300 if asked.header("Contact").is_some() => {
                 draft.copy(asked, |name| name == "Record-Route");
-                let own = Some(asked)
+                let chosen = Some(asked)
                     .filter(|asked| asked.name == Name::SipRequest(Method::Register))
                     .and_then(|asked| asked.header("Contact"));
                 draft.add(
                     "Contact",
-                    own.map_or_else(|| format!("<{}>", self.contact(line.from)), str::to_owned),
+                    chosen.map_or_else(|| format!("<{}>", self.contact(line.from)), str::to_owned),
                 );
             }
             300..=399 => draft.add("Contact", format!("<tel:+{}>", self.callee)),
@@ -109,7 +109,7 @@ impl Call<'_> {
             (401, _) => draft.add("WWW-Authenticate", CHALLENGE),
             (status, _) => {
                 if let Some(&(_, name, value)) =
-                    EXPLANATIONS.iter().find(|(own, ..)| *own == status)
+                    EXPLANATIONS.iter().find(|(code, ..)| *code == status)
                 {
                     draft.add(name, value);
                 }
