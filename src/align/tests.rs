@@ -119,7 +119,7 @@ fn the_best_alignment_is_that_of_brute_force() {
             .collect();
         let sent: String = arrows()
             .iter()
-            .map(|(hop, name)| format!("{hop} {name} choice\n"))
+            .map(|(hop, name)| format!("{hop} {name} own\n"))
             .collect();
         let (flows, trace) = (flows_in(format!("@startuml\n{drawn}@enduml")), trace(&sent));
         let references = References::new(&flows, Nodes::default(), false);
