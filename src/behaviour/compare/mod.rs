@@ -130,7 +130,7 @@ impl Change {
             Difference::Author { is_itself } => [!is_itself, *is_itself].map(|is_itself| {
                 Some(
                     if is_itself {
-                        "its node_delay"
+                        "its own"
                     } else {
                         "passed on"
                     }

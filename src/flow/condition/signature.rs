@@ -170,7 +170,7 @@ impl Signer {
 impl fmt::Display for Signer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Own => f.write_str("its embedded certificate"),
+            Self::Own => f.write_str("its own certificate"),
             Self::Named(name, _) => f.write_str(name),
         }
     }
