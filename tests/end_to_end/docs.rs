@@ -1,6 +1,7 @@
 //! The examples in the manual do what it says, and reports fit the published schemas.
 
 use std::fs;
+use std::path::{Path, PathBuf};
 
 use crate::desk::{Desk, Run, each};
 use crate::lab::{self, ng911, vowifi};
@@ -19,27 +20,91 @@ fn page(name: &str) -> String {
     fs::read_to_string(format!("docs/{name}.md")).unwrap()
 }
 
+fn pages_in(folder: &str) -> impl Iterator<Item = PathBuf> {
+    let files = fs::read_dir(folder).unwrap();
+    files
+        .map(|file| file.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|extension| extension == "md"))
+}
+
+/// The text of a page, without its fenced blocks.
+fn prose(path: &Path) -> String {
+    let text = fs::read_to_string(path).unwrap();
+    text.split("```").step_by(2).collect()
+}
+
+/// The anchor that GitHub gives a heading.
+fn anchor(heading: &str) -> String {
+    let title = heading.trim_start_matches('#').trim().to_lowercase();
+    title
+        .replace(' ', "-")
+        .replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+}
+
+#[test]
+fn the_manual_is_short() {
+    const MOST_WORDS: usize = 12_000;
+    let words: usize = pages_in("docs")
+        .filter(|path| !path.ends_with("rules.md") && !path.ends_with("catalogue.md"))
+        .chain(["README.md".into()])
+        .map(|path| fs::read_to_string(path).unwrap().split_whitespace().count())
+        .sum();
+    assert!(words <= MOST_WORDS, "the manual has {words} words");
+}
+
+#[test]
+fn every_link_resolves_and_every_page_is_linked() {
+    let pages: Vec<_> = pages_in("docs")
+        .chain(pages_in("docs/contributing"))
+        .collect();
+    for path in pages.iter().chain([&"README.md".into()]) {
+        let text = prose(path);
+        let links = text
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.starts_with("https://")) {
+            let (file, wanted) = link.split_once('#').unwrap_or((link, ""));
+            let target = match file {
+                "" => path.clone(),
+                _ => path.parent().unwrap().join(file),
+            };
+            let is_wanted = |line: &str| line.starts_with('#') && anchor(line) == wanted;
+            assert!(
+                target.exists() && (wanted.is_empty() || prose(&target).lines().any(is_wanted)),
+                "{}: {link}",
+                path.display()
+            );
+        }
+    }
+    let readme = prose(Path::new("README.md"));
+    for path in pages {
+        let link = format!("]({})", path.display());
+        assert!(readme.contains(&link), "the README lacks {link}");
+    }
+}
+
 #[test]
 fn the_readme_shows_real_output() {
     let readme = fs::read_to_string("README.md").unwrap();
     let (code, output) = flowcheck(&["check", "samples/vowifi-183-too-early.pcap"]);
     assert!(
-        code == 1 && output.starts_with(blocks(&readme, "text")[0]),
+        code == 1 && output.contains(blocks(&readme, "text")[0]),
         "{output}"
     );
 }
 
 #[test]
-fn the_tutorial_runs_as_written() {
+fn the_three_jobs_run_as_written() {
     let desk = Desk::new();
-    let binary = std::path::Path::new(env!("CARGO_BIN_EXE_flowcheck"));
+    let binary = Path::new(env!("CARGO_BIN_EXE_flowcheck"));
     let path = format!(
         "{}:{}",
         binary.parent().unwrap().display(),
         std::env::var("PATH").unwrap()
     );
-    let page = page("tutorial");
-    let commands = blocks(&page, "sh").into_iter().flat_map(str::lines);
+    let pages = page("check") + &page("gate") + &page("diff");
+    let commands = blocks(&pages, "sh").into_iter().flat_map(str::lines);
     assert!(commands.clone().count() >= 10);
     for command in commands {
         let exit = command
@@ -59,8 +124,8 @@ fn the_tutorial_runs_as_written() {
 #[test]
 fn the_example_flows_are_clean_and_can_be_met() {
     let pages = page("writing-flows") + &page("directives");
-    let examples = [blocks(&pages, "plantuml"), blocks(&pages, "mermaid")].concat();
-    assert!(examples.len() >= 4);
+    let examples = blocks(&pages, "plantuml");
+    assert!(examples.len() >= 2);
     for example in examples {
         let desk = Desk::new().file("example", example);
         desk.run("lint example").expect(0, "0 errors, 0 warnings");
@@ -71,20 +136,48 @@ fn the_example_flows_are_clean_and_can_be_met() {
 }
 
 #[test]
-fn each_lint_example_shows_its_code() {
-    let page = page("lint");
-    let sections: Vec<_> = page
-        .split("\n## `")
-        .skip(1)
-        .filter_map(|section| {
-            Some((
-                section.split_once('`')?.0,
-                *blocks(section, "plantuml").first()?,
-            ))
-        })
-        .collect();
-    assert!(sections.len() >= 9);
-    for (code, example) in sections {
+fn each_lint_code_has_a_cause_and_is_in_the_manual() {
+    let page = page("writing-flows");
+    for (code, example) in [
+        (
+            "syntax",
+            "@startuml\nUE -> Proxy : INVITE\n!include https://example.org/rest.puml\n@enduml",
+        ),
+        (
+            "directive",
+            "UE -> Proxy : INVITE\n' flowcheck: heder Priority",
+        ),
+        (
+            "applies",
+            "UE -> Proxy : INVITE\n' flowcheck: applies if 3xx from LRF to Proxy",
+        ),
+        (
+            "participant-typo",
+            "participant Proxy\nUE -> Prxoy : INVITE",
+        ),
+        (
+            "never-received",
+            "UE -> Proxy : INVITE\nProxy -> PSAP : INVITE\nProxy --> UE : 200 OK",
+        ),
+        ("no-request", "UE -> Proxy : INVITE\nUE --> Proxy : 200 OK"),
+        ("near-miss", "UE -> Proxy : INVITE\\nSos URI"),
+        (
+            "unclear-label",
+            "UE -> Proxy : INVITE\nProxy --> UE : 180 Ringing (if alerted)",
+        ),
+        ("unlabelled", "UE -> Proxy : INVITE\nProxy -> PSAP"),
+        ("nothing-checked", "UE -> eNB : RRC Connection Request"),
+        (
+            "unenforceable-order",
+            "UE -> Proxy : INVITE\nLRF -> Proxy : SUBSCRIBE",
+        ),
+        ("opt-in", "UE -> PSAP : INVITE\nUE <-> PSAP : RTP"),
+        (
+            "variations",
+            "@startuml\n== Variation 1 ==\nA -> B : INVITE\n== Variation 2 ==\nA -> B : MESSAGE\n@enduml",
+        ),
+    ] {
+        assert!(page.contains(&format!("`{code}`")), "{code}");
         let report = Desk::new().file("example", example).json("lint example");
         assert_eq!(
             each(&report["flows"][0]["diagnostics"])
@@ -97,7 +190,7 @@ fn each_lint_example_shows_its_code() {
 
 #[test]
 fn the_example_settings_load_together() {
-    let pages = page("ci") + &page("nodes") + &page("vocabulary") + &page("house-rules");
+    let pages = page("gate") + &page("nodes") + &page("writing-flows");
     let files = blocks(&pages, "toml").into_iter().map(|block| {
         (
             block.lines().next().unwrap().trim_start_matches("# "),
@@ -111,18 +204,20 @@ fn the_example_settings_load_together() {
         .expect(1, "--min-calls asks for 1")
         .expect(1, "the waiver for content RAR");
     assert!(desk.read("flowcheck.xml").contains("too-few-calls"));
+    desk.run("test plan.toml").expect(3, "TC03 barred call");
 }
 
 #[test]
 fn every_phrase_in_the_manual_is_in_the_vocabulary() {
     let (page, vocabulary) = (
-        page("vocabulary"),
+        page("writing-flows"),
         include_str!("../../reference-flows/vocabulary.toml")
             .replace("={}", "=X")
             .replace("-{}", "-N"),
     );
-    let tables = page.split("## Your own").next().unwrap();
-    for phrase in tables
+    let (_, table) = page.split_once("| Phrase |").unwrap();
+    let (table, _) = table.split_once("\n\n").unwrap();
+    for phrase in table
         .lines()
         .filter_map(|line| line.strip_prefix("| `")?.split_once("` |"))
         .flat_map(|(cell, _)| cell.split("`, `"))

@@ -1,6 +1,6 @@
 """Says what the right judgement of a run is, from what was done to it and what its phones reported.
 
-Nothing here looks at the capture or at flowcheck. docs/testing.md gives these rules as a table.
+Nothing here looks at the capture or at flowcheck.
 """
 
 from dataclasses import dataclass
