@@ -22,7 +22,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             peer,
             format!(" within {seconds} s")
         ];
-        let mut finding = Finding::owed(
+        let finding = Finding::owed(
             trace,
             Rule::NoRefresh,
             Name::INVITE,
@@ -31,10 +31,8 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             Wait::Over,
             text,
         )
-        .unprompted();
-        if let Some(absence) = &mut finding.absence {
-            absence.passed = Some(next);
-        }
+        .unprompted()
+        .passed_by(next);
         findings.push(
             finding
                 .at(Point::Request(refresher, Name::INVITE))

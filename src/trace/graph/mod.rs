@@ -6,12 +6,16 @@
 mod acknowledgements;
 mod addresses;
 mod answers;
+mod bearers;
 mod media;
 mod objections;
 mod outages;
+mod refreshes;
 mod refusals;
 mod releases;
+mod retries;
 mod silences;
+mod transfers;
 
 use serde::{Deserialize, Serialize};
 
@@ -76,6 +80,10 @@ impl Graph {
         builder.add_refusals();
         builder.add_acknowledgements();
         builder.add_releases();
+        builder.add_refreshes();
+        builder.add_bearer_losses();
+        builder.add_transfers();
+        builder.add_retry();
         builder.add_media();
         builder.add_silences();
         builder.add_closed_connections();
