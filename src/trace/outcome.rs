@@ -14,6 +14,7 @@ use crate::timers::SIP_TIMEOUT;
 /// Unauthorized, Proxy Authentication Required, Session Interval Too Small, Interval Too Brief, Request Pending, and
 /// Security Agreement Required.
 const SIP_ASKS_AGAIN: [u32; 6] = [401, 407, 422, 423, 491, 494];
+const ALTERNATIVE_SERVICE: u16 = 380;
 const TEMPORARILY_UNAVAILABLE: u16 = 480;
 /// RFC 6733 clause 7.1.3.
 const DIAMETER_REDIRECT: u32 = 3006;
@@ -233,6 +234,7 @@ impl Trace {
                 self.outcome_of_failure(release)
             }
             (Fate::Refused(refusal), Some(cancel)) if cancel < refusal => Outcome::Cancelled,
+            (Fate::Refused(refusal), _) if self.offers_other_service(refusal) => Outcome::Refused,
             (Fate::Refused(refusal), _) => self.outcome_of_refusal(attempt, refusal),
             (_, Some(_)) => Outcome::Cancelled,
             (Fate::Open, None) if is_unheard || self.has_waited_in_vain(attempt) => {
@@ -240,6 +242,11 @@ impl Trace {
             }
             (Fate::Implied(_) | Fate::Open, None) => Outcome::Unknown,
         }
+    }
+
+    /// Unlike other redirections, a 380 says that the call was not successful (RFC 3261 clause 21.3.5). It is no fault.
+    pub fn offers_other_service(&self, response: EventId) -> bool {
+        self.event(response).name.status() == Some(ALTERNATIVE_SERVICE)
     }
 
     /// The COT by which the sender of an IAM reports that its circuit carries no sound.

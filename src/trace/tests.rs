@@ -52,6 +52,8 @@ fn each_way_for_a_call_to_go_has_its_outcome_and_its_end() {
         ),
         ("B A 486/INVITE", Outcome::Declined, Some(1)),
         ("B A 403/INVITE", Outcome::Refused, Some(1)),
+        ("B A 380/INVITE", Outcome::Refused, Some(1)),
+        ("B A 302/INVITE", Outcome::Unknown, Some(1)),
         ("B A 408/INVITE", Outcome::TimedOut, Some(1)),
         (
             "B A 180/INVITE\nA B CANCEL\nB A 487/INVITE",

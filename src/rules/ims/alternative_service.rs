@@ -4,12 +4,10 @@ use crate::protocol::Sip;
 use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::trace::{Aspect, Trace};
 
-const ALTERNATIVE_SERVICE: u16 = 380;
-
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     for (id, event, sip) in trace
         .sip_events()
-        .filter(|(_, event, _)| event.name.status() == Some(ALTERNATIVE_SERVICE))
+        .filter(|&(id, ..)| trace.offers_other_service(id))
     {
         let is_empty = |sip: &Sip| sip.ids.body == 0 && !sip.has_header("Contact");
         let is_inherited = event

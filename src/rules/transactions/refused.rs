@@ -59,6 +59,7 @@ fn is_failure(trace: &Trace, refusal: EventId) -> bool {
 fn force_of_attempt(trace: &Trace, attempt: &Transaction, refusal: EventId) -> Option<Force> {
     match trace.outcome {
         _ if trace.asks_again(refusal) && attempt.name.protocol() == Protocol::Sip => None,
+        _ if trace.offers_other_service(refusal) => None,
         _ if trace.call.standing == Standing::Signalling || attempt.name.is_teardown() => {
             Some(Force::Warning)
         }
