@@ -80,6 +80,18 @@ impl<'a> Account<'a> {
         breached.map(move |(place, breach)| (place, &self.order.step(visit).checks[breach.check]))
     }
 
+    /// Whether the checks of a visit fail only because the capture has no RTP to put them to.
+    pub fn lacks_only_rtp(&self, visit: usize) -> bool {
+        let is_unmeasured = |(place, check): (usize, &Check)| {
+            check.needs_rtp()
+                && !self
+                    .view
+                    .outline
+                    .shows_rtp_of(self.fit.breaches[place].event)
+        };
+        self.breaches(visit).next().is_some() && self.breaches(visit).all(is_unmeasured)
+    }
+
     /// The code with which a step's message refuses its request, unless the step draws a refusal.
     pub fn undrawn_failure(&self, visit: usize) -> Option<u32> {
         self.view.events[self.fit.matched[visit]?]

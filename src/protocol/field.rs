@@ -51,6 +51,8 @@ pub enum Field {
     Bearer(BearerField),
     /// Of the audio that the author of the message's SDP sent.
     Rtp(RtpField),
+    /// The type of the RP message in an SMS body, such as `RP-ACK`.
+    SmsType,
     Json(JsonPointer),
     /// A pointer into the decoded parts of each JWS.
     Jws(JsonPointer),
@@ -113,7 +115,7 @@ pub(super) fn hex(bytes: &[u8]) -> String {
 impl Field {
     pub fn is_on(&self, protocol: Protocol) -> bool {
         match self {
-            Self::Sdp(_) | Self::Rtp(_) => protocol == Protocol::Sip,
+            Self::Sdp(_) | Self::Rtp(_) | Self::SmsType => protocol == Protocol::Sip,
             Self::RequestUri
             | Self::Header { .. }
             | Self::Body(_)
@@ -273,6 +275,7 @@ impl fmt::Display for Field {
             Self::Rtp(field) => write!(f, "RTP {field}"),
             Self::Json(pointer) => f.write_str(format!("JSON {pointer}").trim_end()),
             Self::Jws(pointer) => f.write_str(format!("JWS {pointer}").trim_end()),
+            Self::SmsType => f.write_str("RP-Message Type"),
             Self::TlsVersion => f.write_str("TLS version"),
             Self::TlsCipher => f.write_str("TLS cipher"),
             Self::Xml(path) => write!(f, "XML {path}"),

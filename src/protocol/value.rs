@@ -77,6 +77,7 @@ impl Value<'_> {
             | Field::Xml(_)
             | Field::Headers { .. }
             | Field::Rtp(_)
+            | Field::SmsType
             | Field::Transport
             | Field::TlsVersion
             | Field::TlsCipher => false,

@@ -272,6 +272,12 @@ impl Event {
 }
 
 impl Outline {
+    /// Whether the capture has RTP, in either direction, at the sender of a message.
+    pub fn shows_rtp_of(&self, event: EventId) -> bool {
+        let sender = self.party(self.events[event].from);
+        sender.sends_media || sender.receives_media
+    }
+
     pub fn party(&self, party: PartyId) -> &Party {
         &self.parties[party.index()]
     }

@@ -139,9 +139,11 @@ impl FlowVerdict {
             }
         };
         let is_unseen = |visit| match account.order.name(visit) {
-            Some(_) => blindness(Lacking::Visit(visit)).is_some(),
-            // It is media, of which the capture has none.
-            None => options.unobserved != Unobserved::Fail,
+            Some(_) if account.fit.matched[visit].is_none() => {
+                blindness(Lacking::Visit(visit)).is_some()
+            }
+            // An RTP arrow or an `rtp` check is asked about only when the capture has no RTP for it.
+            _ => options.unobserved != Unobserved::Fail,
         };
         let mut found = Faults::find(account, &is_unseen, options.strict_order);
         if options.automatic {

@@ -87,12 +87,13 @@ impl Case<'_> {
             self.add_unseen_by_rules(&mut report, names, &roots);
         }
         report.unobserved.extend(unseen::of_clocks(self));
-        report.deviations.extend(
-            self.record
-                .breaches
-                .iter()
-                .map(|breach| breach.deviation(self, names)),
-        );
+        for breach in &self.record.breaches {
+            if breach.lacks_rtp(self) && self.options.unobserved != Unobserved::Fail {
+                add_unseen(&mut report.unobserved, unseen::of_media(None));
+            } else {
+                report.deviations.push(breach.deviation(self, names));
+            }
+        }
         for deviation in &mut report.deviations {
             deviation.waived = self.options.waivers.reason_for(&report.flow, deviation);
         }
@@ -239,7 +240,7 @@ impl Case<'_> {
         for (&place, _) in places.iter().zip(&verdict.visits).filter(|(_, standing)| {
             standing.status == Status::Unobserved && standing.unseen.is_none()
         }) {
-            let new = unseen::of_media(report.steps[place].line);
+            let new = unseen::of_media(Some(report.steps[place].line));
             report.steps[place].reason = Some(new.reason.clone());
             add_unseen(&mut report.unobserved, new);
         }

@@ -7,6 +7,7 @@ use super::wording::Wording;
 use super::{Case, Rules, points};
 use crate::align::{Account, Departure, Fault};
 use crate::flow::{Severity, Step};
+use crate::protocol::Field;
 use crate::results::{Deviation, Judge};
 use crate::rules::{Finding, Force, Rule};
 
@@ -52,7 +53,7 @@ pub fn all(
         if taken.is_none() && chain.force <= Force::Warning && !flow.is_some_and(is_drawn) {
             let root = &case.record.findings[chain.findings[0]];
             let spoils_step = flow
-                .is_some_and(|(wording, _)| is_drawn_report(wording.account, root))
+                .is_some_and(|(wording, _)| is_for_another_short_message(wording.account, root))
                 && case.options.rules.is_none();
             let severity = if spoils_step {
                 Severity::Error
@@ -230,10 +231,13 @@ fn drawn_as<'a>(account: &'a Account, finding: &'a Finding) -> impl Iterator<Ite
     })
 }
 
-/// A MESSAGE that is drawn as a short message's RP-ACK did not happen, if it has RP-ERROR or another reference.
-fn is_drawn_report(account: &Account, finding: &Finding) -> bool {
-    matches!(finding.rule, Rule::SmsRefused | Rule::SmsUnreported)
-        && drawn_as(account, finding).any(|step| step.label.to_ascii_uppercase().contains("RP-ACK"))
+/// A report with the wrong reference passes the check on its type, yet it is not the report that the step draws.
+fn is_for_another_short_message(account: &Account, finding: &Finding) -> bool {
+    let checks = drawn_as(account, finding).flat_map(|step| &step.checks);
+    let mut conditions = checks.flat_map(|check| &check.any_of);
+    finding.rule == Rule::SmsUnreported
+        && finding.absence.is_none()
+        && conditions.any(|condition| condition.field == Field::SmsType)
 }
 
 /// A negative test draws the refusal.

@@ -9,7 +9,7 @@ use super::Case;
 use super::names::Names;
 use crate::align::{Fit, References};
 use crate::call::same_name;
-use crate::flow::{HouseRule, HouseRules};
+use crate::flow::{HouseRule, HouseRules, Severity};
 use crate::results::{Deviation, Judge, Kind, Notice, NoticeCode};
 use crate::secret::Shown;
 use crate::trace::{EventId, PartyId, Trace};
@@ -153,6 +153,14 @@ impl Applied {
 }
 
 impl Breach {
+    /// Whether an error would rest only on the lack of RTP in the capture.
+    pub(super) fn lacks_rtp(&self, case: &Case) -> bool {
+        let rule = &case.options.house_rules.0[self.rule];
+        rule.severity == Severity::Error
+            && rule.require[self.check].needs_rtp()
+            && !case.outline.shows_rtp_of(self.events[0])
+    }
+
     pub(super) fn deviation(&self, case: &Case, names: Names) -> Deviation {
         let rule = &case.options.house_rules.0[self.rule];
         let (check, event) = (

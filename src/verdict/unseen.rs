@@ -224,12 +224,13 @@ pub fn of_clocks<'a>(case: &'a Case) -> impl Iterator<Item = Unseen> + use<'a> {
     })
 }
 
-pub fn of_media(line: usize) -> Unseen {
+/// `line` is that of the step, which a house rule does not have.
+pub fn of_media(line: Option<usize>) -> Unseen {
     Unseen {
         reason: "the capture holds no RTP of the call at either end of the arrow".into(),
         lacking: Some("RTP".into()),
         seen: None,
         remedy: "capture the media too, with no filter on ports; if it cannot be tapped, --unobserved allow judges the rest alone".into(),
-        lines: vec![line],
+        lines: Vec::from_iter(line),
     }
 }

@@ -94,3 +94,40 @@ fn a_waiver_for_the_content_of_an_answer_still_covers_its_code() {
     desk.run("check lab.pcap --flow flow.puml --waivers waivers.toml")
         .expect(0, "waived: known");
 }
+
+#[test]
+fn a_challenge_that_was_met_is_forbidden_only_by_its_own_status() {
+    let direct = "A B INVITE\nB A 407/INVITE\nA B ACK\nA B INVITE retry\nB A 200/INVITE\nA B ACK";
+    for (forbidden, expected) in [
+        ("401, 407", "unexpected 407/INVITE B"),
+        ("407 from A", "pass"),
+        ("401", "pass"),
+        ("4xx", "pass"),
+    ] {
+        let flow =
+            format!("A -> B : INVITE\nB --> A : 200\nA -> B : ACK\n' flowcheck: never {forbidden}");
+        judged(&flow, direct, expected);
+    }
+}
+
+#[test]
+fn a_short_message_gets_the_report_that_is_drawn() {
+    for (drawn, octets, expected) in [
+        ("RP-ACK", "3 12", "pass"),
+        ("RP-ACK", "5 12 1 38", "content MESSAGE B"),
+        ("RP-ACK", "3 13", "content MESSAGE B"),
+        ("RP-ERROR", "5 12 1 38", "pass"),
+        ("RP-ERROR", "3 12", "content MESSAGE B"),
+    ] {
+        let flow = format!(
+            "A -> B : MESSAGE (RP-DATA)\nB --> A : 202\nB -> A : MESSAGE ({drawn})\nA --> B : 200"
+        );
+        let scenario = format!(
+            "A B MESSAGE | body application/vnd.3gpp.sms 0 12\nB A 202/MESSAGE\n\
+             B A MESSAGE leg=report | In-Reply-To: first-call | body application/vnd.3gpp.sms {octets}\nA B 200/MESSAGE"
+        );
+        judged(&flow, &scenario, expected);
+        let report = Desk::with(&flow, &scenario).json("check lab.pcap --flow flow.puml");
+        assert!(report["calls"][0]["deviations"][1].is_null(), "{report}");
+    }
+}

@@ -5,9 +5,10 @@ use rustc_hash::FxHashMap;
 use super::visits::Reader;
 use super::{Departure, Fault, error};
 use crate::align::extras::Extra;
+use crate::flow::Prohibition;
 use crate::protocol::codes::REQUEST_TERMINATED;
 use crate::protocol::{Method, Name, Protocol};
-use crate::trace::EventId;
+use crate::trace::{EventId, Purpose};
 
 impl Reader<'_> {
     /// The prohibition that a message breaks.
@@ -23,9 +24,20 @@ impl Reader<'_> {
         if event.is_spare() && event.name.is_teardown() {
             return None;
         }
+        // The view hides an undrawn challenge that was met. `never 401` forbids it all the same, and `never 4xx` does not.
+        let is_seen_by = |prohibition: &Prohibition| {
+            !account.view.hidden[id]
+                || event.purpose == Purpose::Negotiation
+                    && account.fit.roles.hop(event).is_some()
+                    && prohibition
+                        .names
+                        .iter()
+                        .any(|&name| event.name.accepts(name))
+        };
         let mut prohibitions = account.order.flow.prohibitions.iter();
         prohibitions.position(|prohibition| {
-            prohibition.covers(event.name, role(event.from), role(event.to))
+            is_seen_by(prohibition)
+                && prohibition.covers(event.name, role(event.from), role(event.to))
                 && prohibition.after.is_none_or(has_begun)
         })
     }
@@ -48,7 +60,7 @@ impl Reader<'_> {
             account.fit.matched.contains(&Some(event))
                 || self.leftovers.stand_ins.contains(&Some(event))
         };
-        let forbidden = account.view.visible().filter_map(|(event, _)| {
+        let forbidden = (0..events.len()).filter_map(|event| {
             Some((
                 event,
                 Departure::Forbidden {

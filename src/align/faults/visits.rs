@@ -36,7 +36,7 @@ pub(super) struct Reader<'a> {
 }
 
 impl Faults {
-    /// `is_unseen` says of an absent visit whether the capture could not have shown it.
+    /// `is_unseen` says whether the capture could not have shown an absent visit, or the RTP that a visit is about.
     pub fn find(account: &Account, is_unseen: &dyn Fn(usize) -> bool, strict_order: bool) -> Self {
         let (leftovers, visits) = (leftovers::sort(account), account.order.visits.len());
         let mut reader = Reader {
@@ -88,13 +88,16 @@ impl Reader<'_> {
                 self.judge_stand_in(visit, event)
             }
             (_, Some(event), _) => {
+                let is_unmeasured = account.lacks_only_rtp(visit) && is_unseen(visit);
                 let faults = [
-                    self.judge_content(visit, event),
+                    !is_unmeasured && self.judge_content(visit, event),
                     self.judge_order(visit, event),
                     self.judge_time(visit, event),
                 ];
                 if faults.contains(&true) {
                     Status::Deviated
+                } else if is_unmeasured {
+                    Status::Unobserved
                 } else {
                     Status::Matched
                 }
@@ -189,16 +192,16 @@ impl Reader<'_> {
     ) -> Status {
         let (account, (from, to)) = (self.account, self.account.order.hop(visit));
         let flows = |role: Role, way: fn(&Party) -> bool| {
-            let missing_visits = || {
+            let parties = || {
                 account
                     .fit
                     .roles
                     .parties(role)
                     .map(|party| account.view.outline.party(party))
             };
-            missing_visits()
+            parties()
                 .any(|party| party.sends_media || party.receives_media)
-                .then(|| missing_visits().any(way))
+                .then(|| parties().any(way))
         };
         let ends = |(from, to)| {
             [

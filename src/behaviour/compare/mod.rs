@@ -127,16 +127,8 @@ impl Change {
             }
             Difference::Substitute(labels) => labels.clone().map(Some),
             Difference::Receiver(old) => [Some(old.clone()), Some(self.receivers.join(", "))],
-            Difference::Author { is_itself } => [!is_itself, *is_itself].map(|is_itself| {
-                Some(
-                    if is_itself {
-                        "its own"
-                    } else {
-                        "passed on"
-                    }
-                    .into(),
-                )
-            }),
+            Difference::Author { is_itself } => [!is_itself, *is_itself]
+                .map(|is_itself| Some(if is_itself { "its own" } else { "passed on" }.into())),
             Difference::Fate(fates) => fates.map(|fate| Some(fate.to_string())),
             Difference::Delay { medians, .. } => medians.map(|median| Some(format!("{median} ms"))),
         }

@@ -5,7 +5,7 @@ use crate::protocol::diameter::AvpId;
 use crate::protocol::dictionary::{AVPS, ISUP_PARAMETERS};
 use crate::protocol::{BearerField, Field, JsonPointer, XmlPath};
 
-pub const FIELDS: [&str; 15] = [
+pub const FIELDS: [&str; 16] = [
     "request-uri",
     "header",
     "headers",
@@ -19,6 +19,7 @@ pub const FIELDS: [&str; 15] = [
     "isup",
     "bearer",
     "rtp",
+    "sms-type",
     "transport",
     "tls",
 ];
@@ -33,6 +34,7 @@ pub fn field<'a, 'b>(words: &'a [&'b str]) -> Result<(Field, &'a [&'b str]), Mis
     let by_name: fn(&str) -> Result<Field, Mistake> = match kind.as_str() {
         "request-uri" => return Ok((Field::RequestUri, rest)),
         "transport" => return Ok((Field::Transport, rest)),
+        "sms-type" => return Ok((Field::SmsType, rest)),
         "headers" => {
             return exceptions(rest).map(|(except, rest)| (Field::Headers { except }, rest));
         }

@@ -260,6 +260,12 @@ impl Check {
             .any(|condition| condition.holds(message, None))
     }
 
+    /// Whether RTP could make it hold, so that it cannot be judged without any.
+    pub fn needs_rtp(&self) -> bool {
+        let mut fields = self.any_of.iter().map(|condition| &condition.field);
+        fields.any(|field| matches!(field, Field::Rtp(_)))
+    }
+
     /// The fields that it is about, as a report names them.
     pub fn fields(&self) -> impl Iterator<Item = String> {
         self.any_of

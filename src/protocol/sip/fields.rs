@@ -14,6 +14,10 @@ pub fn values<'a>(sip: &'a Sip, field: &Field) -> Vec<Cow<'a, str>> {
             .filter_map(|stream| stream.value(field))
             .map(Cow::from)
             .collect(),
+        Field::SmsType => Vec::from_iter(
+            sip.short_message()
+                .map(|short| short.kind.to_string().into()),
+        ),
         Field::Header { name, parameter } => {
             headers::values(sip.all_headers(), name, parameter.as_deref())
         }

@@ -1,7 +1,7 @@
 //! A short message is owed a report, which may refuse it (3GPP TS 24.011 clause 7.3, TS 24.341 clause 5.3).
 
+use crate::protocol::Field;
 use crate::protocol::sip::sms::ShortMessage;
-use crate::results::Kind;
 use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::tap::Wait;
 use crate::timers::SIP_TIMEOUT;
@@ -54,16 +54,17 @@ fn refused(trace: &Trace, transaction: &Transaction, short: ShortMessage) -> Opt
     ];
     let finding = Finding {
         code: Some(cause.number),
-        ..Finding::about(
+        ..Finding::flaw(
             trace,
             Rule::SmsRefused,
-            Kind::Content,
             transaction.first,
+            (&Field::SmsType.to_string(), Aspect::Other),
             text,
         )
     };
     Some(
         finding
+            .with_force(Force::Error)
             .expecting("RP-ACK")
             .seeing(format!("RP-ERROR, cause {cause}"))
             .quoting(trace, transaction.first, &["In-Reply-To"]),
