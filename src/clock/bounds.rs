@@ -21,26 +21,27 @@ pub struct Bound {
     pub force: Force,
 }
 
+/// How sure it is that a bound must hold.
 #[derive(Clone, Copy)]
 pub enum Force {
     /// No node can break it: an answer comes after its request.
     Certain,
-    /// The flow asks for it, and would blame this frame.
+    /// The flow asks for this order. If it is broken, that node is blamed in that frame.
     Drawn(Suspect, Frame),
-    /// A node sent something that it could hardly have known before.
+    /// If it is broken, a node sent something that it could hardly have known yet.
     Likely,
-    /// Nobody owes it. It only chooses among offsets that are otherwise as good.
+    /// No node owes this order. It only chooses among offsets that are otherwise as good.
     Usual,
 }
 
-/// A node in one call.
+/// A node that could be blamed, in one call.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Suspect {
     pub call: usize,
     pub node: NodeId,
 }
 
-/// How many bounds are broken, the weightiest first.
+/// How many bounds of each force are broken. The fields are compared in order, so the first weighs most.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
     certain: i32,
@@ -50,7 +51,8 @@ struct Cost {
     usual: i32,
 }
 
-/// The gap that puts one time, as its own tap has it, before another. At one time, the first file is read first.
+/// The least difference of offsets that puts the first time before the second, each by its own tap's clock. Of two
+/// frames with equal times, that of the first file comes first.
 pub fn gap((earlier, its_time): (Tap, i64), (later, time): (Tap, i64)) -> i64 {
     its_time - time + i64::from(earlier > later)
 }
@@ -61,7 +63,8 @@ impl Bound {
     }
 }
 
-/// Whether the `new` offsets are to be believed over the `old`. To trade one node's fault for another's explains nothing.
+/// Whether the `new` offsets explain the captures better than the `old`. Moving the blame from one node to another is
+/// no better.
 pub fn explain_more(bounds: &[Bound], new: &[i64], old: &[i64]) -> bool {
     let [new, old] = [new, old].map(|offsets| {
         let mut tally = Tally::default();
@@ -101,10 +104,11 @@ impl Tally {
     }
 }
 
-/// The cheapest offset for one tap while the others stay, and of those the nearest to the one that it has.
+/// The offset of one tap that breaks the fewest bounds while the other taps stay as they are. Of equal ones, it is the
+/// nearest to the tap's present offset.
 pub fn best_offset(bounds: &[Bound], offsets: &[i64], tap: Tap) -> i64 {
     let mut tally = Tally::default();
-    // From each of these offsets up, a bound is broken or is no longer.
+    // The offsets at which a bound starts to be broken (+1), or stops being so (-1).
     let mut changes: BTreeMap<i64, Vec<(Force, i32)>> = BTreeMap::new();
     for bound in bounds {
         let (from, change) = match () {

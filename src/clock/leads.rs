@@ -8,22 +8,24 @@ use super::sightings::{Kind, MAX_OF_TOPIC, Sighting, Sightings};
 use crate::capture::SECOND;
 use crate::timers::SIP_TIMEOUT;
 
-/// The leads that agree on an offset lie this close, since most nodes react at once.
+/// Leads agree on an offset if they lie this close, since most nodes react at once.
 const AGREEMENT: i64 = 2 * SECOND;
 /// Half of T1: a message seen further apart than this was seen once and then as a retransmission.
 const MAX_TRANSIT: i64 = SECOND / 4;
-/// Two taps stamp one packet this far apart, even by one clock.
+/// Two taps may stamp one packet this far apart, even when they share a clock.
 const STAMPING: i64 = SECOND / 1000;
 
-/// One message of the `later` tap, and those of the `earlier` that it may go with.
+/// Evidence of an offset: one message of the `later` tap, and the messages of the `earlier` tap that it may repeat or
+/// follow.
 pub struct Lead {
     earlier: Tap,
     later: Tap,
-    /// One for each of those. There are several where calls reuse a port or a number.
+    /// The gap to each of those messages. There are several where calls reuse a port or a number.
     gaps: Vec<i64>,
     tie: Tie,
 }
 
+/// How a message of one tap is related to a message of another.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Tie {
     Same {
@@ -31,7 +33,7 @@ enum Tie {
     },
     /// It answers the other, or passes it on.
     Follows,
-    /// Its sender had a key of the call from the other.
+    /// Its sender learnt a key of the call, such as a media address, from the other.
     Prompted,
     /// They share such a key, and nothing shows which came first.
     Near,
@@ -59,7 +61,8 @@ pub fn between(taps: &[Sightings]) -> Vec<Lead> {
                     };
                     leads.extend(same.into_iter().chain(ties).find_map(|tie| {
                         let is_same = matches!(tie, Tie::Same { .. });
-                        // A tap on the other's hop would have seen it too, so that is an earlier file of a series.
+                        // If this tap sees the cause's hop and lacks the cause, the other file is an earlier part of
+                        // the same tap's capture, and says nothing of clocks.
                         let is_apart =
                             |cause: &&Sighting| is_same || !sightings.hops.contains(&cause.hop);
                         let causes = there
@@ -134,13 +137,14 @@ pub fn place(leads: &[Lead], given: &[i64], free: &[Tap]) -> (Vec<i64>, Vec<Boun
             };
             leads.iter().filter(is_placed).collect::<Vec<_>>()
         };
-        // Of taps that have no lead to those placed, the first keeps its clock.
+        // The tap with most leads to those already placed goes next. A tap with none keeps its own clock.
         let each = waiting.iter().rev().map(|&tap| (tap, to_placed(tap)));
         let Some((tap, mut tap_leads)) = each.max_by_key(|(_, tap_leads)| tap_leads.len()) else {
             break;
         };
         waiting.retain(|other| *other != tap);
-        // A repeated request at the start of a later file is no copy. An exchange that both taps saw is.
+        // The taps share packets only if both saw requests and answers. A request alone may be a retransmission at the
+        // start of a later file.
         let saw = |is_answer| {
             tap_leads
                 .iter()
@@ -213,7 +217,8 @@ fn bounds_of(leads: &[&Lead], offsets: &[i64]) -> Vec<Bound> {
             continue;
         };
         let is_within = |span: i64| nearest.abs_diff(now) <= span.unsigned_abs();
-        // Of one call's messages that have the key, any may have been the first to bring it.
+        // Any of the call's messages with this key may have been the one that brought it, so the weakest bound is
+        // taken.
         let loosest = gaps.iter().filter(|gap| nearest - AGREEMENT <= **gap).min();
         let bound = |gap: Option<&i64>, force| {
             gap.map(|&gap| Bound {
@@ -234,7 +239,7 @@ fn bounds_of(leads: &[&Lead], offsets: &[i64]) -> Vec<Bound> {
                     loosest.filter(|_| tie == Tie::Prompted),
                     Force::Likely,
                 ));
-                // By then the transaction that it serves has timed out.
+                // The two cannot be further apart than this, or the transaction would have timed out.
                 all.extend(within(
                     (earlier, later),
                     nearest - SIP_TIMEOUT,

@@ -1,8 +1,9 @@
 //! Finds how far the clocks of several taps differ, so that order across taps blames nobody for a clock.
 //!
-//! Each capture is read alone for its `sightings`. The `leads` between those place the taps roughly, which is enough to
-//! join the calls. The calls' own `orders` then narrow that down. All of it comes as `bounds` on the offsets, and a
-//! tap is moved only if that meets them better than its own clock does.
+//! First each capture is read alone, for its `sightings`. Messages that two captures share, or that answer each other,
+//! are `leads`, and these give rough offsets that are good enough to join the calls. The `orders` within those calls
+//! then narrow the offsets down. Each piece of evidence is one of the `bounds` on an offset, and a tap is shifted only
+//! if that meets more bounds than its own clock does.
 
 mod bounds;
 mod leads;
@@ -21,7 +22,7 @@ type Tap = usize;
 
 /// More captures than this are one tap's series of files, and the work grows with the square of their number.
 const MAX_TAPS: usize = 64;
-/// A tap that is moved can free another to move.
+/// How often each tap's offset is chosen again, since shifting one tap can change the best offset of another.
 const ROUNDS: usize = 3;
 
 /// What was done about the clocks.
@@ -45,7 +46,7 @@ pub struct Shift {
 enum Doubt {
     /// By the tap's own clock, these frames break the flow.
     Frames(BTreeSet<Frame>),
-    /// Not every call was looked at.
+    /// Not every call was looked at, so any call with a frame of this tap is in doubt.
     AnyCall,
 }
 
@@ -84,7 +85,7 @@ impl Shift {
 }
 
 impl Clocks {
-    /// For the report.
+    /// What the report says about the clocks.
     pub fn sentences(&self) -> impl Iterator<Item = String> {
         let of_shift = |shift: &Shift| {
             let (file, seconds) = (
@@ -111,8 +112,8 @@ impl Clocks {
     }
 }
 
-/// Corrects the offsets of the captures. Those that the user gave stand, and so does the clock of the first capture
-/// that has none, against which they were given.
+/// Corrects the offsets of the captures. An offset that the user gave is kept. The first capture without one is the
+/// reference, and is not shifted.
 pub fn compare(
     intake: &mut Intake,
     references: &References,
@@ -200,7 +201,8 @@ fn choose(bounds: &[Bound], given: &[i64], mut offsets: Vec<i64>, free: &[Tap]) 
     offsets
 }
 
-/// A clock is off if by it a node reacts before it has cause to, or two nodes would have to share one fault.
+/// `None` if the clock is certainly off: by it, a node would react before its cause, or two nodes would both be at
+/// fault. If only one node would be, it may be that node's fault after all.
 fn doubt(bounds: &[Bound], moved: &[i64], unmoved: &[i64], is_whole: bool) -> Option<Doubt> {
     let (mut nodes, mut frames) = (BTreeSet::new(), BTreeSet::new());
     for bound in bounds

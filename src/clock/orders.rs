@@ -7,14 +7,14 @@ use crate::flow::Severity;
 use crate::protocol::Message;
 use crate::trace::{Event, EventId, Trace};
 
-/// Each is aligned for this alone, and so many leave an offset no room.
+/// The most calls that are looked at. Each costs an extra alignment, and this many already fix an offset closely.
 const MAX_CALLS: usize = 256;
 /// How many events back the cause of a release is sought.
 const LOOKBACK: usize = 256;
 
 struct Survey<'a> {
     trace: &'a Trace,
-    /// Those that the times were read with.
+    /// The offsets that are already in the trace's times.
     offsets: &'a [i64],
     bounds: &'a mut Vec<Bound>,
 }
@@ -126,8 +126,8 @@ impl Survey<'_> {
         }
     }
 
-    /// A node that is refused or released, and then refuses or releases, only reacted. The other way round it would
-    /// be blamed.
+    /// A node that receives a refusal or release and then sends one has only reacted. If the clocks put these the other
+    /// way round, it would be blamed.
     fn add_endings(&mut self) {
         let (outline, events) = (&self.trace.outline, self.trace.events());
         let ends =

@@ -10,14 +10,15 @@ use crate::capture::CaptureError;
 use crate::protocol::sip::{items, keys, parameter};
 use crate::protocol::{Decoded, JoinKey, Key, Message, Method, Name, Protocol, Sip, digest};
 
-/// The topics with the lowest digests are kept, so that every tap keeps the same ones.
+/// A topic is a digest of what messages can be paired by: a message, a transaction or a key of a call. Those with the
+/// lowest digests are kept, so that every tap keeps the same ones.
 const MAX_TOPICS: usize = 1 << 15;
 const MAX_HOPS: usize = 1 << 16;
-/// A topic with more, such as the number that every call dials, tells no call from another.
+/// A topic with more sightings than this, such as the number that every call dials, cannot tell calls apart.
 pub const MAX_OF_TOPIC: usize = 64;
 
 /// The keys that seldom serve two calls at once.
-const TELLING: [JoinKey; 11] = [
+const DISTINCTIVE_KEYS: [JoinKey; 11] = [
     JoinKey::Dialog,
     JoinKey::SessionId,
     JoinKey::ChargingId,
@@ -74,7 +75,7 @@ pub fn of(intake: &Intake) -> Result<Sightings, CaptureError> {
 }
 
 impl Sightings {
-    fn add_message(&mut self, message: &Message, own_headers: &[String]) {
+    fn add_message(&mut self, message: &Message, correlation_headers: &[String]) {
         let (name, from, to) = (message.name, message.src.ip(), message.dst.ip());
         let (protocol, is_answer) = (name.protocol(), name.is_answer());
         let hop = Hop { protocol, from, to };
@@ -98,9 +99,12 @@ impl Sightings {
         for (topic, stage) in stages {
             add(topic, Kind::Stage(stage));
         }
-        let (keys, opens) = keys_of(message, own_headers);
+        let (keys, opens) = keys_of(message, correlation_headers);
         let piece = digest(message.identity());
-        for key in keys.iter().filter(|key| TELLING.contains(&key.rank)) {
+        for key in keys
+            .iter()
+            .filter(|key| DISTINCTIVE_KEYS.contains(&key.rank))
+        {
             add(digest(key), Kind::Key { piece, opens });
         }
     }
@@ -178,7 +182,7 @@ fn stages_of_diameter(message: &Message, hop: Hop) -> Vec<(u64, i16)> {
 }
 
 /// Also says whether the message opens something by them.
-fn keys_of(message: &Message, own_headers: &[String]) -> (Vec<Key>, bool) {
+fn keys_of(message: &Message, correlation_headers: &[String]) -> (Vec<Key>, bool) {
     let Some(sip) = message.sip() else {
         let mut clues = message.clues();
         clues.seeks.append(&mut clues.offers);
@@ -187,7 +191,7 @@ fn keys_of(message: &Message, own_headers: &[String]) -> (Vec<Key>, bool) {
     let (mut found, opens) = (Vec::new(), sip.opens(message.name));
     if opens {
         found.push(Key::new(JoinKey::Dialog, sip.call_id()));
-        keys::of_opening(message, sip, own_headers, &mut found);
+        keys::of_opening(message, sip, correlation_headers, &mut found);
         keys::of_charging_vector(sip.charging_vector(), &mut found);
     }
     keys::of_sdp(sip.sdp().unwrap_or_default(), &mut found);

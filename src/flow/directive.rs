@@ -41,9 +41,9 @@ const SURE_OPENERS: [&str; 11] = [
 ];
 
 pub enum Directive<'a> {
-    /// It is looked for before any arrow is read.
+    /// This and `Variations` change how arrows are read, so they are looked for first.
     AllProtocols,
-    /// The same.
+    /// The diagram's "Variation" sections are alternatives.
     Variations,
     /// About the arrow above it, or the fragment that it starts.
     EndToEnd,

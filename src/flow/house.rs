@@ -19,15 +19,16 @@ pub struct HouseRules(pub Vec<HouseRule>);
 #[derive(Debug)]
 pub struct HouseRule {
     pub id: String,
-    /// Where the lab has it from.
+    /// The lab's source for the rule, which reports show as its clause.
     pub reference: String,
     pub summary: String,
     pub severity: Severity,
-    /// Each with whether it must open a dialog, or must not.
+    /// The messages that it applies to. `Some(true)` is only one that opens a dialog, and `Some(false)` only one that
+    /// does not.
     pub messages: Vec<(Name, Option<bool>)>,
     /// The sender and the receiver, each a node, a role or a part. `None` is any.
     pub ends: [Option<String>; 2],
-    /// It is about only the messages for which these all hold.
+    /// It applies only to the messages for which all these checks hold.
     pub when: Vec<Check>,
     pub require: Vec<Check>,
 }

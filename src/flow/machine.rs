@@ -9,7 +9,7 @@ use super::{Block, Flow, FragmentKind, Role, Turn};
 pub type State = usize;
 
 pub struct Machine {
-    /// The first is where it starts.
+    /// The machine starts in the first state.
     pub states: Vec<StateKind>,
     pub transitions: Vec<Transition>,
     pub end: State,
@@ -36,7 +36,7 @@ pub struct Transition {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Move {
-    /// By step.
+    /// The participant sends this step.
     Send(usize),
     Receive(usize),
     /// Nothing that this participant sees.
@@ -190,7 +190,7 @@ impl Builder<'_> {
         }
     }
 
-    /// A machine does not count, so the guard says how many rounds there are.
+    /// Adds a loop. A machine has no counter, so the number of rounds stays in the guard.
     fn rounds(&mut self, turns: &[Turn], place: Place, may_skip: bool, may_repeat: bool) -> Place {
         let start = self.advance(place, Move::Silent, StateKind::Waiting);
         let mut ends = Vec::from_iter(may_skip.then_some(Place::from(start)));

@@ -55,7 +55,7 @@ pub struct Flow {
     pub allowances: Vec<Allowance>,
     /// The messages that must not come.
     pub prohibitions: Vec<Prohibition>,
-    /// The calls that it is for, where the user has not named it.
+    /// Its `applies` directives, which say which calls it is for when the user has not named it.
     pub scopes: Vec<Scope>,
     /// The names that `leg` directives use.
     pub legs: Vec<String>,
@@ -89,7 +89,7 @@ pub struct Step {
     /// An index into [`Flow::legs`].
     pub leg: Option<usize>,
     pub deadline: Option<Deadline>,
-    /// It stands in no fragment that a call can pass by.
+    /// It is in no fragment that a call can skip.
     pub unconditional: bool,
     pub in_loop: bool,
     /// It may cross participants that are drawn.
@@ -152,7 +152,7 @@ pub struct Procedure {
 #[derive(Debug)]
 pub struct Allowance {
     pub name: Name,
-    /// Empty for any hop.
+    /// The participants between which the messages are allowed. Empty for any hop.
     pub among: Vec<Role>,
 }
 
@@ -189,7 +189,7 @@ pub enum Block {
 pub struct Fragment {
     pub kind: FragmentKind,
     pub branches: Vec<Branch>,
-    /// If an `opt` has any, a call may pass it by only where one of them holds.
+    /// The `required unless` directives of an `opt`. If it has any, a call may skip it only where one of them holds.
     pub unless: Vec<Excuse>,
 }
 
@@ -260,7 +260,7 @@ impl Flow {
             .count()
     }
 
-    /// Those of its steps, its notes, its excuses and its scopes.
+    /// All its checks: those of its steps, its notes and its directives.
     pub fn checks(&self) -> impl Iterator<Item = &Check> {
         let procedures = self.notes.iter().filter_map(|note| note.procedure.as_ref());
         let excuses = self.fragments.iter().flat_map(|fragment| &fragment.unless);

@@ -18,11 +18,11 @@ pub struct Path {
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Visit {
     pub step: usize,
-    /// Which of the step's names; `None` where it has none.
+    /// The one of the step's names that this visit takes. `None` if the step names no message.
     pub name: Option<Name>,
-    /// One for each `par` that it is in, outermost first.
+    /// The branch that it is in, for each enclosing `par`, outermost first.
     threads: Vec<Thread>,
-    /// One for each loop that it is in, outermost first.
+    /// The round that it is in, for each enclosing loop, outermost first.
     rounds: Vec<Round>,
 }
 
@@ -153,7 +153,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// No step before this one can still come, given the ways of the decision that the walk stands at.
+    /// The earliest step that can still come, given the ways open at the walk's present decision.
     pub fn horizon(&self, ways: &[Way]) -> usize {
         let pending = ways.first().and_then(|way| match *way {
             Way::Enter { turn, .. } => Some(Block::Fragment(turn.fragment)),
@@ -179,7 +179,8 @@ impl<'a> Walk<'a> {
             .unwrap_or(self.flow.steps.len())
     }
 
-    /// Goes on to the next decision, and returns the ways from it, with passing by last. None are left at the end.
+    /// Goes on to the next decision and returns its ways, with the way that skips the fragment last. At the end of the
+    /// flow there are none.
     pub fn advance(&mut self) -> Vec<Way> {
         while let Some(frame) = self.stack.last_mut() {
             let ways = match frame.rest.split_off_first() {
@@ -266,7 +267,7 @@ impl<'a> Walk<'a> {
     }
 
     fn visit(&mut self, step: usize, name: Option<Name>) {
-        // The branches of a `par` that have yet to be walked lie under the one that is.
+        // On the stack, the branches of a `par` that have yet to be walked lie under the current one.
         let mut threads: Vec<Thread> = Vec::new();
         for thread in self.stack.iter().filter_map(|frame| frame.thread) {
             threads.pop_if(|waiting| waiting.passage == thread.passage);

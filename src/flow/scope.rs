@@ -9,7 +9,7 @@ use crate::protocol::{Method, Name};
 
 pub(super) const EXAMPLE: &str = "write, for example, `applies if 3xx from LRF to E-CSCF has header Contact` or `applies without 180`";
 
-/// One directive.
+/// One `applies` directive.
 #[derive(Debug)]
 pub struct Scope {
     pub span: Span,
@@ -17,7 +17,7 @@ pub struct Scope {
     pub text: String,
     /// The drawn messages that a call may go without. If there are none, a call must meet the terms.
     pub without: Vec<Name>,
-    /// One is enough. With none, the directive always holds.
+    /// The directive holds if any one of these does, or if there are none.
     pub terms: Vec<Term>,
 }
 
@@ -86,7 +86,7 @@ impl Scope {
 }
 
 fn names(list: &str) -> Result<Vec<Name>, Mistake> {
-    // The label reader would pass over these words, and a call would be taken for the flow in silence.
+    // The label reader would ignore these words, and the flow would silently apply to more calls than was meant.
     let stray = "from to between before after unless if and or not no with without is has";
     match label::words(list).find(|word| label::is_among(word, stray)) {
         Some(word) => Err(Mistake::new(

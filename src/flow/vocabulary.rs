@@ -15,7 +15,7 @@ use crate::protocol::{Field, Name, Protocol};
 
 const LAYOUT: &str =
     "each [[check]] has phrases, on and require; each [[note]] has phrases and request";
-/// In a phrase, stands for the word drawn there; in a condition, for that word.
+/// In a phrase, this matches any word of the label. In the phrase's check, it is replaced by that word.
 const ARGUMENT: &str = "{}";
 /// A phrase is looked at in no more places of one label than this, since each look may read the whole label.
 const MAX_MENTIONS: usize = 32;
@@ -82,7 +82,7 @@ impl Scope {
 struct CheckEntry {
     phrases: Vec<String>,
     on: Scope,
-    /// Without it, the phrase is known and asks for nothing.
+    /// The check. Without one, the phrase is known and asks for nothing.
     require: Option<Spanned<String>>,
 }
 
@@ -239,7 +239,7 @@ fn unknown_pieces(text: &str, known: &[Range<usize>]) -> Vec<String> {
 
 /// Where a phrase is drawn.
 struct Mention {
-    /// With its argument.
+    /// Where the phrase is in the label, including its argument.
     place: Range<usize>,
     /// Empty if the phrase takes none.
     argument: Range<usize>,

@@ -2,7 +2,7 @@
 
 use super::steps::{Arrow, Step};
 
-/// Longer calls are not compared step by step.
+/// The largest table for comparing two calls. Past it, they share only their common start.
 const MAX_CELLS: usize = 1 << 22;
 
 pub enum Stretch {
@@ -55,7 +55,7 @@ pub fn overlay(calls: &[Vec<Step>]) -> Vec<Stretch> {
     stretches
 }
 
-/// A check is drawn only if every call meets it.
+/// One step for the same arrow in several calls. It keeps only the checks that every call meets.
 fn merged(alike: Vec<&Step>) -> Step {
     let mut step = alike[0].clone();
     step.phrases

@@ -8,10 +8,10 @@ use crate::call::{Call, Nodes};
 use crate::rules::{self, Force};
 use crate::trace::{Outcome, Start, Subject, Trace};
 
-/// More ways than this would make a diagram that nobody can review.
+/// More shapes of call than this would make a diagram that nobody can review.
 const MAX_CALLS: usize = 24;
 
-/// The best comes first.
+/// How good a call is to learn from. The best comes first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Grade {
     /// It was answered, or a person gave up or declined.
@@ -57,8 +57,9 @@ impl Choice {
             self.best.clear();
         }
         let checks = self.checks(&trace);
-        let is_twin =
-            |(kept, theirs): &&mut (Trace, _)| kept.outline == trace.outline && *theirs == checks;
+        let is_twin = |(kept, kept_checks): &&mut (Trace, _)| {
+            kept.outline == trace.outline && *kept_checks == checks
+        };
         match self.best.iter_mut().find(is_twin) {
             Some((twin, _)) if trace.timeline.start < twin.timeline.start => *twin = trace,
             Some(_) => {}
@@ -85,7 +86,7 @@ impl Choice {
         steps.into_iter().flat_map(|step| step.checks).collect()
     }
 
-    /// The first of them is the one that the flow is drawn from. Only good calls are drawn together.
+    /// The calls to draw, with the one that the flow starts from first. Only good calls are drawn together.
     pub fn into_calls(mut self) -> Option<(Vec<Trace>, Grade)> {
         let (_, grade) = self.rank?;
         if grade != Grade::Good {

@@ -7,8 +7,8 @@ use crate::protocol::sip::is_named;
 use crate::protocol::{Diameter, Field, Isup, Message, Sip};
 use crate::trace::Trace;
 
-/// The standards ask for these, or they say only who sent the message and when.
-const UNREMARKABLE: [&str; 11] = [
+/// Headers that are not pinned: the standards demand them, or they only identify the message.
+const MANDATORY_HEADERS: [&str; 11] = [
     "Via",
     "From",
     "To",
@@ -21,8 +21,8 @@ const UNREMARKABLE: [&str; 11] = [
     "Record-Route",
     "Contact",
 ];
-/// A sender may have these or not, or as many of them as the subscriber has identities or devices.
-const UNCOUNTED: [&str; 7] = [
+/// Headers that are not pinned, since they come and go, or their number depends on the subscriber.
+const VARYING_HEADERS: [&str; 7] = [
     "User-Agent",
     "Server",
     "Date",
@@ -31,7 +31,7 @@ const UNCOUNTED: [&str; 7] = [
     "Contact",
     "P-Associated-URI",
 ];
-/// These have only the words of the protocol, and the values of settings.
+/// Headers whose values are pinned, since they hold only settings and the words of the protocol.
 const SETTINGS: [&str; 19] = [
     "Accept",
     "Allow",
@@ -53,8 +53,9 @@ const SETTINGS: [&str; 19] = [
     "Subscription-State",
     "Supported",
 ];
-/// Attributes of SDP: those whose value counts, and those that have none or a fresh one each time.
+/// SDP attributes whose values are pinned.
 const SDP_SETTINGS: [&str; 5] = ["a=ptime", "a=maxptime", "a=des", "b=AS", "a=setup"];
+/// SDP attributes of which only the presence is pinned, since they have no value or a fresh one each time.
 const SDP_FLAGS: [&str; 9] = [
     "a=sendrecv",
     "a=sendonly",
@@ -87,7 +88,7 @@ const AVP_SETTINGS: [&str; 12] = [
 const ISUP_COUNTERS: [u8; 2] = [49, 61];
 
 pub fn pin(steps: &mut [Step], trace: &Trace) {
-    let mut said: Vec<(String, String)> = Vec::new();
+    let mut pinned_habits: Vec<(String, String)> = Vec::new();
     for place in 0..steps.len() {
         let (earlier, [step, ..]) = steps.split_at_mut(place) else {
             continue;
@@ -125,7 +126,7 @@ pub fn pin(steps: &mut [Step], trace: &Trace) {
                 route(sip, message, source.is_some(), &mut checks);
                 match source.filter(|_| is_proxied) {
                     Some(source) => comparisons.push(relayed_headers(message, source, &mut checks)),
-                    None => own_headers(message, &mut checks),
+                    None => user_agent_headers(message, &mut checks),
                 }
                 match source
                     .filter(|source| !sip.parts().is_empty() && is_same(&bodies(), message, source))
@@ -157,12 +158,12 @@ pub fn pin(steps: &mut [Step], trace: &Trace) {
             ]
             .iter()
             .any(|start| check.starts_with(start) && !check.ends_with("absent"));
-            let saying = (
+            let habit = (
                 format!("{} {}", step.arrow.from, step.arrow.to),
                 check.clone(),
             );
-            let is_new = !is_habit || !said.contains(&saying);
-            said.extend((is_habit && is_new).then_some(saying));
+            let is_new = !is_habit || !pinned_habits.contains(&habit);
+            pinned_habits.extend((is_habit && is_new).then_some(habit));
             is_new
         });
         step.source = source;
@@ -192,7 +193,7 @@ fn is_among(name: &str, names: &[&str]) -> bool {
     names.iter().any(|listed| is_named(name, listed))
 }
 
-/// It can stand in a directive as it is, and means nothing to PlantUML.
+/// Whether text can stand in a directive unquoted, and has no meaning to PlantUML.
 fn is_plain(text: &str) -> bool {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || " -+._,;:=/".contains(c);
     !text.is_empty()
@@ -205,7 +206,7 @@ fn is_token(name: &str) -> bool {
     is_plain(name) && !name.contains([' ', ',', ';', ':', '=', '/']) && name != "or"
 }
 
-/// The values that a report may repeat as they are.
+/// A field's values, without any that holds a secret.
 fn values(field: &Field, message: &Message) -> Vec<String> {
     let all = field.values(message).into_iter();
     all.filter(|value| value.shown().as_str() == value.exposed())
@@ -237,7 +238,7 @@ fn header_names(message: &Message) -> Vec<&str> {
     names
 }
 
-/// How many proxies a request shows, and how many stay in the dialog.
+/// Pins how many proxies a request has passed, and how many stay in the dialog.
 fn route(sip: &Sip, message: &Message, is_passed_on: bool, checks: &mut Vec<String>) {
     if is_passed_on
         && !message.name.is_answer()
@@ -270,11 +271,11 @@ fn setting(message: &Message, name: &str, checks: &mut Vec<String>) {
     }
 }
 
-fn own_headers(message: &Message, checks: &mut Vec<String>) {
+fn user_agent_headers(message: &Message, checks: &mut Vec<String>) {
     let names = header_names(message);
     for name in names
         .iter()
-        .filter(|name| !is_among(name, &UNREMARKABLE) && !is_among(name, &UNCOUNTED))
+        .filter(|name| !is_among(name, &MANDATORY_HEADERS) && !is_among(name, &VARYING_HEADERS))
     {
         setting(message, name, checks);
     }
@@ -290,7 +291,7 @@ fn own_headers(message: &Message, checks: &mut Vec<String>) {
     }
 }
 
-/// Returns the comparison of all that the proxy left alone.
+/// Pins the headers that a proxy changed, and returns the `same as` check for the rest.
 fn relayed_headers(
     message: &Message,
     source: &Message,
@@ -308,7 +309,7 @@ fn relayed_headers(
         }
         changed.push(name);
         match is_among(name, &present) {
-            true if is_among(name, &UNREMARKABLE) || is_among(name, &UNCOUNTED) => {}
+            true if is_among(name, &MANDATORY_HEADERS) || is_among(name, &VARYING_HEADERS) => {}
             true => setting(message, name, checks),
             false => checks.push(format!("header {name} absent")),
         }

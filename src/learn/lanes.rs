@@ -1,5 +1,5 @@
-//! Finds the exchanges of a call that go on beside each other, so that the order in which they happened to interleave
-//! is not drawn.
+//! Finds the exchanges of a call that run side by side, so that the order in which they happened to interleave is not
+//! drawn. Each becomes a lane: one branch of a `par`.
 
 use super::steps::{Lane, Step};
 use crate::protocol::{Method, Name, Protocol};
@@ -22,7 +22,7 @@ enum Strand {
 /// Reorders the steps, so that those of a lane are together and so are the lanes of a group.
 pub fn assign(steps: &mut [Step], trace: &Trace) {
     let events = trace.events();
-    let is_decisive = |step: &Step| {
+    let decides_call = |step: &Step| {
         !events[step.event].is_spare()
             && (step.arrow.name == CANCEL || step.arrow.name.accepts_invite())
     };
@@ -30,7 +30,7 @@ pub fn assign(steps: &mut [Step], trace: &Trace) {
         .map_or(steps.len(), |place| place + 1);
     let Some(decided) = steps
         .iter()
-        .position(is_decisive)
+        .position(decides_call)
         .filter(|place| *place < release)
     else {
         return group(&mut steps[release..], trace, 0);
@@ -44,7 +44,7 @@ pub fn assign(steps: &mut [Step], trace: &Trace) {
     group(rest, trace, groups + 1);
 }
 
-/// The stretches between the moments at which no exchange is open, and none is about to start.
+/// Splits the steps wherever every exchange has finished and the next is more than a round trip away.
 fn clusters(steps: &[Step], trace: &Trace) -> Vec<std::ops::Range<usize>> {
     let roots: Vec<_> = (steps.iter())
         .map(|step| root(trace, step.event).map(|transaction| transaction.id))
@@ -53,8 +53,8 @@ fn clusters(steps: &[Step], trace: &Trace) -> Vec<std::ops::Range<usize>> {
     for (place, step) in steps.iter().enumerate() {
         let last = roots.iter().rposition(|other| *other == roots[place]);
         open_until = open_until.max(last.unwrap_or(place));
-        let is_lull = |next: &Step| trace.timeline.between(step.event, next.event) > T1;
-        if open_until == place && steps.get(place + 1).is_none_or(is_lull) {
+        let follows_pause = |next: &Step| trace.timeline.between(step.event, next.event) > T1;
+        if open_until == place && steps.get(place + 1).is_none_or(follows_pause) {
             found.push(start..place + 1);
             start = place + 1;
         }
@@ -68,7 +68,7 @@ fn group(steps: &mut [Step], trace: &Trace, group: usize) {
     let is_cancelled = steps.iter().any(is_cancelled);
     let (mut strands, mut number) = (Vec::new(), 0);
     for step in steps.iter_mut() {
-        // What a node asks a server about stays with the message that it holds.
+        // A Diameter or HTTP query stays in the lane of the step before it, which is the message that waits for it.
         if let Some(strand) = strand(trace, step, is_cancelled) {
             number = (strands.iter().position(|other| *other == strand)).unwrap_or(strands.len());
             strands.extend((number == strands.len()).then_some(strand));

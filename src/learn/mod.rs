@@ -26,21 +26,25 @@ pub enum Detail {
     Exact,
 }
 
-/// How much of what happened is taken for chance. Each is tried only if the call fails the one before.
+/// How much of the captured order is left open. Each is tried only if the call fails the diagram drawn with the one
+/// before.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Freedom {
+    /// Exchanges that overlap go in a `par`, and races are left open too.
     Lanes,
+    /// A message does not wait for what only happened to arrive first.
     Races,
+    /// The messages are drawn in the order captured.
     None,
 }
 
 pub struct Learnt {
     pub diagram: String,
-    /// How many calls it had to be widened for, beside the first.
+    /// How many calls after the first needed a branch of their own.
     pub variants: usize,
-    /// The calls between other nodes, or too unlike the first, which it leaves out.
+    /// How many calls were not drawn, being between other nodes or too unlike the first.
     pub left_out: usize,
-    /// Whether the first call passes it.
+    /// Whether the first call passes against the diagram.
     pub is_sound: bool,
 }
 
@@ -64,11 +68,16 @@ pub fn learn(
     let (first, others) = calls.split_first()?;
     let drawn = steps::worth_drawing(first, detail);
     let models = [false, true]
-        .map(|parts_phones| names::participants(first, &drawn, built_in, parts_phones));
-    let steps_of = |trace: &Trace, parts_phones, freedom| {
+        .map(|separates_phones| names::participants(first, &drawn, built_in, separates_phones));
+    let steps_of = |trace: &Trace, separates_phones, freedom| {
         let drawn = steps::worth_drawing(trace, detail);
-        let mut names = names::participants(trace, &drawn, built_in, parts_phones);
-        names::adopt(trace, &mut names, first, &models[usize::from(parts_phones)]);
+        let mut names = names::participants(trace, &drawn, built_in, separates_phones);
+        names::adopt(
+            trace,
+            &mut names,
+            first,
+            &models[usize::from(separates_phones)],
+        );
         let mut steps = steps::of(trace, &drawn, &names);
         if detail == Detail::Exact {
             exact::pin(&mut steps, trace);
@@ -94,15 +103,15 @@ pub fn learn(
     let freedoms = [Freedom::Lanes, Freedom::Races, Freedom::None];
     let mut ways = [true, false]
         .into_iter()
-        .flat_map(|parts_phones| freedoms.map(|freedom| (parts_phones, freedom)));
-    let sound = ways.find(|&(parts_phones, freedom)| {
+        .flat_map(|separates_phones| freedoms.map(|freedom| (separates_phones, freedom)));
+    let sound = ways.find(|&(separates_phones, freedom)| {
         let steps;
-        (steps, draft.allowances) = steps_of(first, parts_phones, freedom);
+        (steps, draft.allowances) = steps_of(first, separates_phones, freedom);
         !steps.is_empty() && draft.passes(&[steps], &[first])
     });
-    let (parts_phones, freedom) = sound.unwrap_or((true, Freedom::None));
+    let (separates_phones, freedom) = sound.unwrap_or((true, Freedom::None));
     let steps;
-    (steps, draft.allowances) = steps_of(first, parts_phones, freedom);
+    (steps, draft.allowances) = steps_of(first, separates_phones, freedom);
     let mut drawn = vec![Some(steps).filter(|steps| !steps.is_empty())?];
     let mut passing = vec![first];
     let (mut variants, mut left_out) = (0, 0);
@@ -113,7 +122,7 @@ pub fn learn(
         }
         let mut ways = freedoms.into_iter().filter(|allowed| *allowed >= freedom);
         let is_drawn = ways.any(|freedom| {
-            let (steps, _) = steps_of(call, parts_phones, freedom);
+            let (steps, _) = steps_of(call, separates_phones, freedom);
             let arrows =
                 |steps: &[Step]| Vec::from_iter(steps.iter().map(|step| step.arrow.clone()));
             let is_variant = drawn.iter().all(|other| arrows(other) != arrows(&steps));

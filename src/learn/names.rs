@@ -9,7 +9,7 @@ use crate::trace::{EventId, Part, PartyId, Subject, Trace};
 
 const LONGEST_LABEL: usize = 32;
 
-/// How much a name is worth; the best comes first.
+/// Where a name comes from. The most trusted source comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Basis {
     Listed,
@@ -25,13 +25,13 @@ struct Member {
     name: String,
 }
 
-/// By party: the name of its participant, if it has an event that is drawn. `parts_phones`: two phones are two
-/// participants, even where the nodes file has one name for both.
+/// For each party, the name of its participant, or `None` if no message of it is drawn. With `separates_phones`, two
+/// phones are two participants even where the nodes file has one name for both.
 pub fn participants(
     trace: &Trace,
     drawn: &[EventId],
     built_in: &References,
-    parts_phones: bool,
+    separates_phones: bool,
 ) -> Vec<Option<String>> {
     let fit = align::best_fit(
         built_in,
@@ -55,7 +55,7 @@ pub fn participants(
             let is_namesake = |other: PartyId| {
                 are_two_phones(trace, party, other) && described(other).name == new.name
             };
-            if parts_phones && trace.outline.party_ids().any(is_namesake) {
+            if separates_phones && trace.outline.party_ids().any(is_namesake) {
                 (new.basis, new.name) = (Basis::Part, phone_name(trace, party).to_owned());
             }
             match nodes
@@ -70,16 +70,16 @@ pub fn participants(
     distinct_names(&nodes, trace.outline.parties.len(), &built_in.nodes)
 }
 
-/// A node that does less in one call shows less of what it is. It takes the name that it has in the `model`, and so
-/// does whoever opens the call with it.
+/// Renames a call's proxies to the names that they have in the `model` call, since a node that does less in one call
+/// may get a vaguer name there. A caller that sends to such a proxy is renamed too.
 pub fn adopt(
     trace: &Trace,
     names: &mut [Option<String>],
     model: &Trace,
-    theirs: &[Option<String>],
+    model_names: &[Option<String>],
 ) {
     let mut rename = |party: PartyId, known: PartyId| {
-        let (old, new) = (names[party.index()].clone(), &theirs[known.index()]);
+        let (old, new) = (names[party.index()].clone(), &model_names[known.index()]);
         if old.is_some() && new.is_some() && !names.contains(new) {
             (names.iter_mut().filter(|name| **name == old)).for_each(|name| name.clone_from(new));
         }
@@ -102,20 +102,22 @@ pub fn adopt(
 
 /// Whether they are different ends of the call, on one address or with one of them the caller.
 fn are_two_phones(trace: &Trace, one: PartyId, other: PartyId) -> bool {
-    let [first, theirs] = [one, other].map(|party| trace.outline.party(party));
+    let [first, second] = [one, other].map(|party| trace.outline.party(party));
     let is_end = |party: PartyId| {
         let part = trace.outline.party(party).part;
-        let mut invites = (trace.transactions.iter())
-            .filter(|asked| asked.name == Name::INVITE && trace.is_opening(asked));
-        part == Part::Caller || !part.passes_on() && invites.any(|asked| asked.server == party)
+        let mut invites = (trace.transactions.iter()).filter(|transaction| {
+            transaction.name == Name::INVITE && trace.is_opening(transaction)
+        });
+        part == Part::Caller
+            || !part.passes_on() && invites.any(|transaction| transaction.server == party)
     };
     one != other
-        && [first, theirs]
+        && [first, second]
             .iter()
             .all(|party| party.protocol == Protocol::Sip)
         && is_end(one)
         && is_end(other)
-        && (first.host == theirs.host || [first.part, theirs.part].contains(&Part::Caller))
+        && (first.host == second.host || [first.part, second.part].contains(&Part::Caller))
 }
 
 fn phone_name(trace: &Trace, party: PartyId) -> &'static str {
@@ -125,7 +127,7 @@ fn phone_name(trace: &Trace, party: PartyId) -> &'static str {
     }
 }
 
-/// By party: the best name among those of its node, with a number after it if another node has that name.
+/// For each party, the best name that any party of its node has, with a number after it if another node has that name.
 fn distinct_names(nodes: &[Vec<Member>], parties: usize, known: &Nodes) -> Vec<Option<String>> {
     let mut names = vec![None; parties];
     let mut taken = Vec::<String>::new();
@@ -151,7 +153,8 @@ fn distinct_names(nodes: &[Vec<Member>], parties: usize, known: &Nodes) -> Vec<O
     names
 }
 
-/// A node is one party in each protocol that it speaks, unless the nodes file or a role gives it more.
+/// Whether `new` belongs to the node of these members. A node has one party for each protocol that it speaks, unless
+/// the nodes file or a role gives it more.
 fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
     let outline = &trace.outline;
     let described = outline.party(new.party);
@@ -178,14 +181,14 @@ fn is_one_node(trace: &Trace, members: &[Member], new: &Member) -> bool {
             && is_alone(member.party)
             && is_alone(new.party)
     };
-    // On a host with several nodes, a client is the node whose request it first works on.
+    // On a host with several nodes, a client belongs to the node that received the request which it is serving.
     let first_request = trace
         .transactions
         .iter()
-        .find(|asked| [asked.client, asked.server].contains(&new.party))
-        .filter(|asked| asked.client == new.party);
+        .find(|transaction| [transaction.client, transaction.server].contains(&new.party))
+        .filter(|transaction| transaction.client == new.party);
     let served = first_request
-        .and_then(|asked| asked.parent)
+        .and_then(|transaction| transaction.parent)
         .map(|parent| trace.transactions[parent].server);
     let serves = |member: &Member| {
         Some(member.party) == served && outline.are_colocated(member.party, new.party)
@@ -243,8 +246,8 @@ fn part_name(trace: &Trace, party: PartyId) -> &'static str {
     let is_first_client = trace
         .transactions
         .iter()
-        .find(|asked| asked.name.protocol() == described.protocol)
-        .is_some_and(|asked| asked.client == party);
+        .find(|transaction| transaction.name.protocol() == described.protocol)
+        .is_some_and(|transaction| transaction.client == party);
     match (described.protocol, described.part) {
         _ if described.is_ue => "UE",
         (Protocol::Isup, _) if is_first_client => "Originating",

@@ -10,7 +10,7 @@ use crate::report::plantuml::quoted;
 
 pub struct Diagram<'a> {
     pub title: &'a str,
-    /// The requests of which there may be any number more.
+    /// The requests that may come any number of times.
     pub allowances: &'a [Arrow],
     pub allows_bye: bool,
     pub stretches: &'a [Stretch],
@@ -25,7 +25,7 @@ struct Page<'a, 'f> {
     named: Vec<(&'a Step, String)>,
 }
 
-/// A flow takes a plain INVITE from a party to the call for the start of another dialog.
+/// The label of an arrow. It says `re-INVITE`, since a flow takes a plain INVITE for the start of another dialog.
 fn title(arrow: &Arrow) -> String {
     format!(
         "{}{}",

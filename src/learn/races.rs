@@ -12,7 +12,7 @@ pub fn loosen(steps: &mut [Step], trace: &Trace) {
     for index in 0..steps.len() {
         let (earlier, step) = (&steps[..index], &steps[index]);
         let cause = cause(step, trace);
-        // Passing what its receiver sent would make that node wait for it.
+        // The step is not moved above a message that its receiver sent, or that node would have to wait for it.
         let may_pass = |other: &Step| {
             other.lane == step.lane
                 && other.arrow.from != step.arrow.from
@@ -30,7 +30,7 @@ pub fn loosen(steps: &mut [Step], trace: &Trace) {
     }
 }
 
-/// The event that a step passes on, or answers without more ado.
+/// The event that a step directly depends on: the message that it passes on, or the request that it answers at once.
 fn cause(step: &Step, trace: &Trace) -> Option<EventId> {
     let event = trace.event(step.event);
     // A B2BUA need not wait for the ACK on its other leg.
@@ -41,6 +41,7 @@ fn cause(step: &Step, trace: &Trace) -> Option<EventId> {
     passed_on.or(step.request.filter(|_| !step.arrow.name.answers_invite()))
 }
 
+/// Whether the sender of `step` really had to wait for `received`.
 fn awaits(step: &Step, cause: Option<EventId>, received: &Step) -> bool {
     match cause {
         // A SIP node holds a message while it asks a server about it, or tries another hop.
@@ -60,8 +61,8 @@ fn awaits(step: &Step, cause: Option<EventId>, received: &Step) -> bool {
     }
 }
 
-/// A server may answer before, during or after an exchange that the request made it start. Given three such
-/// steps, returns its answer, then that exchange.
+/// A server may answer a request before, during or after an exchange that the request made it start. If the next three
+/// steps are such a race, returns the server's answer, then the request and answer of that exchange.
 pub fn side_by_side<'a>(first: &'a Step, later: &'a [Step]) -> Option<[&'a Step; 3]> {
     let [second, third] = later.first_chunk()?;
     [

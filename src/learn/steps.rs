@@ -26,7 +26,7 @@ pub struct Step {
 #[derive(Clone, PartialEq, Eq)]
 pub enum Check {
     Own(String),
-    /// The name of the step that it passes on goes between the two.
+    /// A comparison with the step that this one passes on, written as `field`, `same as NAME`, then `rest`.
     SameAsSource {
         field: &'static str,
         rest: String,
@@ -50,7 +50,7 @@ pub struct Arrow {
     pub is_reinvite: bool,
 }
 
-/// A node holds the call until such an exchange is over.
+/// Whether a node holds up the call until an exchange of this name is over.
 pub fn is_awaited(name: Name) -> bool {
     name.protocol() == Protocol::Diameter
         || name
@@ -69,7 +69,8 @@ fn stage(trace: &Trace, event: EventId) -> Option<(AvpId, u32, u32)> {
         .find_map(|(id, update)| Some((id, root.child(id).and_then(Avp::number)?, update)))
 }
 
-/// A charging update that succeeds, or its answer. There are as many as the call is long.
+/// Whether an event is a successful charging update or its answer. Their number depends on the length of the call, so
+/// they are not drawn.
 pub fn is_update(trace: &Trace, event: EventId) -> bool {
     trace.transaction_of(event).is_some_and(|transaction| {
         !matches!(transaction.fate, Fate::Refused(_))
@@ -77,7 +78,8 @@ pub fn is_update(trace: &Trace, event: EventId) -> bool {
     })
 }
 
-/// Leaves out what is never unexpected, unless it is to be exact, and what a label cannot name.
+/// The events to draw. What no label can name is left out, and so is what is never unexpected, unless the flow is to be
+/// exact.
 pub fn worth_drawing(trace: &Trace, detail: Detail) -> Vec<EventId> {
     let (events, is_exact) = (trace.events(), detail == Detail::Exact);
     // A challenge is the point of a registration, and a detour in anything else.
@@ -113,9 +115,10 @@ pub fn worth_drawing(trace: &Trace, detail: Detail) -> Vec<EventId> {
     };
     let mut drawn: Vec<_> = (0..events.len()).filter(is_step).collect();
     if !is_exact {
-        let is_kept = !has_transfer(trace);
-        drawn
-            .retain(|&id| is_kept || events[id].name.as_request() != Name::SipRequest(Method::Bye));
+        let draws_bye = !has_transfer(trace);
+        drawn.retain(|&id| {
+            draws_bye || events[id].name.as_request() != Name::SipRequest(Method::Bye)
+        });
         drawn.truncate(teardown(trace, &drawn));
     }
     drawn
@@ -126,7 +129,8 @@ pub fn has_transfer(trace: &Trace) -> bool {
     (trace.events().iter()).any(|event| event.name == Name::SipRequest(Method::Refer))
 }
 
-/// What starts and ends a branch of a fork that lost. Whether it had time to ring is chance.
+/// Whether an event starts or ends a branch of a fork that lost. Its ringing is left out, since that is a matter of
+/// timing.
 fn is_of_lost_branch(trace: &Trace, id: EventId) -> bool {
     let event = trace.event(id);
     let request = trace
@@ -137,8 +141,8 @@ fn is_of_lost_branch(trace: &Trace, id: EventId) -> bool {
         && (!event.name.is_answer() || event.name.is_final_answer())
 }
 
-/// Where it starts. Sessions and bearers end along with the call, by whatever messages. A release that refuses the
-/// call is no part of it, since it is the point of the flow.
+/// The index in `drawn` at which the teardown starts. The teardown includes whatever ends the call's sessions and
+/// bearers. A release that refuses the call is not part of it, since that is what the flow is to show.
 fn teardown(trace: &Trace, drawn: &[EventId]) -> usize {
     let events = trace.events();
     let refusal = trace
@@ -150,19 +154,19 @@ fn teardown(trace: &Trace, drawn: &[EventId]) -> usize {
     };
     let last = drawn.iter().rposition(goes_on).unwrap_or(0);
     let start = (last + 1..drawn.len()).find(|&place| events[drawn[place]].name.is_teardown());
-    // A release that began earlier is not cut in two.
-    let is_mingled = |&place: &usize| {
+    // A release that began before the last step is drawn whole, with its answers.
+    let is_of_earlier_release = |&place: &usize| {
         let began =
             lanes::root(trace, drawn[place]).filter(|transaction| transaction.name.is_teardown());
         began.is_some_and(|transaction| transaction.first < drawn[last])
     };
     let start = start.unwrap_or(drawn.len());
     (start..drawn.len())
-        .rfind(is_mingled)
+        .rfind(is_of_earlier_release)
         .map_or(start, |place| place + 1)
 }
 
-/// The requests of which there may be any number more, since their sessions are updated as time passes.
+/// The requests that may come any number of times, since they update a session as time passes.
 pub fn allowances(trace: &Trace, names: &[Option<String>]) -> Vec<Arrow> {
     let allowance = |transaction: &Transaction| {
         let [from, to] =

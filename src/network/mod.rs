@@ -1,7 +1,8 @@
 //! The state that outlives calls: which peers are up, who is registered, which circuits are blocked, and which names
 //! did not resolve.
 //!
-//! It sees every message in time order. Each call that ends takes with it what held around it, as its [`Surroundings`].
+//! It sees every message in time order. When a call ends, it gets a copy of the state that concerns its nodes, as its
+//! [`Surroundings`].
 
 mod circuits;
 mod names;
@@ -93,7 +94,7 @@ impl Network {
         self.outages.expire(now);
     }
 
-    /// Takes the messages of a call that is over.
+    /// The surroundings of a call that is over, given its messages.
     pub fn around(&self, messages: &[Message], now: Timestamp) -> Surroundings {
         let mut surroundings = Surroundings {
             observed_until: now,

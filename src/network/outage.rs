@@ -23,22 +23,22 @@ pub struct Outage {
     pub trouble: Trouble,
     /// The node that has the trouble.
     pub peer: SocketAddr,
-    /// What it was spoken to in, if a message got as far as being sent.
+    /// The protocol that its clients used, if they got as far as sending a message.
     pub protocol: Option<Protocol>,
     /// The first few nodes that met the trouble.
     pub clients: SmallVec<[IpAddr; 2]>,
     /// Its first sign and its latest.
     pub first: Attempt,
     pub latest: Attempt,
-    /// The latest few signs. A call has only those of its own time.
+    /// The latest few attempts. The copy that a call gets has only those from the call's start on.
     pub attempts: VecDeque<Attempt>,
     /// When the peer was next seen to work.
     pub restored: Option<Timestamp>,
     /// The OPTIONS requests and watchdogs that it left unanswered.
     pub pings: u32,
-    /// The user whom it was pinged for or who was registered at it, if it is a phone.
+    /// If the peer is a phone: a digest of the user that it was pinged for, or that was registered at it.
     pub user: Option<u64>,
-    /// More than silence shows it, so it is not the work of a tap that sees one direction only.
+    /// There is more evidence than silence, which a tap that sees one direction would show too.
     pub is_proven: bool,
 }
 
@@ -52,12 +52,12 @@ pub enum Trouble {
     CapabilitiesRefused(String),
     /// It closed its Diameter connection with a DPR.
     Disconnected,
-    /// It is a name server. `None` where it gave no answer at all.
+    /// It is a name server that did not resolve `name`. `answer` is `None` if it gave no answer at all.
     Unresolved {
         name: String,
         answer: Option<String>,
     },
-    /// It has blocked these circuits. `has_others`: a call has used another circuit of the link since.
+    /// It has blocked these circuits. `has_others` is set once a call has used another circuit of the link.
     Blocked {
         circuits: BTreeSet<u16>,
         has_others: bool,
@@ -92,7 +92,7 @@ impl Outage {
         }
     }
 
-    /// Returns whether its client is a new one.
+    /// Adds an attempt, and returns whether its client is a new one.
     pub(super) fn note(&mut self, attempt: Attempt) -> bool {
         if self.attempts.len() == MAX_ATTEMPTS {
             self.attempts.pop_front();
@@ -108,7 +108,7 @@ impl Outage {
         self.clients.len() == MAX_CLIENTS || self.clients.contains(&client)
     }
 
-    /// Until when it held, as far as the capture shows.
+    /// When the outage ended, as far as the capture shows.
     pub fn end(&self) -> Timestamp {
         self.restored.unwrap_or(match self.trouble {
             Trouble::Blocked { .. } | Trouble::Lapsed => Timestamp(i64::MAX),
@@ -120,12 +120,12 @@ impl Outage {
         (self.first.time..=self.end()).contains(&time)
     }
 
-    /// Its TCP acknowledges nothing that a client sends.
+    /// Whether the peer has stopped acknowledging a client's TCP data.
     pub fn is_stall(&self) -> bool {
         self.trouble == Trouble::Down(Some(UnreachableReason::Unacknowledged))
     }
 
-    /// Its clients keep track of it, and so know that it is out without trying it for each call.
+    /// Whether the peer's clients monitor it, and so know that it is out without trying it for each call.
     pub fn is_watched(&self) -> bool {
         self.is_proven
             && match self.trouble {

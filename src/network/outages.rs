@@ -18,9 +18,9 @@ const MAX_NEARBY: usize = 256;
 pub enum Service {
     Signalling,
     Syntax,
-    /// Diameter towards one client.
+    /// Its Diameter connection with one client.
     Peering(IpAddr),
-    /// A digest of the name.
+    /// The resolving of one name, given by its digest.
     Name(u64),
     /// The point codes of the blocking end and of the other.
     Circuits(u32, u32),
@@ -51,9 +51,9 @@ impl Key {
 #[derive(Default)]
 pub struct Outages {
     current: BTreeMap<Key, Outage>,
-    /// Each client with the numbers and keys of the outages that it has met.
+    /// For each client, the keys of the current outages that it has met.
     by_client: BTreeMap<IpAddr, BTreeSet<Key>>,
-    /// In the order that they ended.
+    /// The outages that are over, in the order that they ended.
     past: VecDeque<Outage>,
     begun: u64,
     swept: Timestamp,
@@ -106,7 +106,7 @@ impl Outages {
         }
     }
 
-    /// With no time, it is merely forgotten.
+    /// Ends an outage. `restored` is `None` if the peer was never seen to work again.
     pub fn close(&mut self, key: Key, restored: Option<Timestamp>) {
         let Some(outage) = self.current.remove(&key) else {
             return;
@@ -120,13 +120,13 @@ impl Outages {
                 self.by_client.remove(client);
             }
         }
-        // Every ping and query is an outage until its answer comes.
-        let is_moment = restored.is_some_and(|restored| restored.0 - outage.first.time.0 < T2)
+        // Every ping and query opens an outage until its answer comes. One that was answered promptly is not kept.
+        let was_prompt = restored.is_some_and(|restored| restored.0 - outage.first.time.0 < T2)
             && matches!(
                 outage.trouble,
                 Trouble::Down(None) | Trouble::Unresolved { answer: None, .. }
             );
-        if !is_moment {
+        if !was_prompt {
             if self.past.len() == MAX_PAST {
                 self.past.pop_front();
             }
@@ -150,7 +150,7 @@ impl Outages {
         self.current.is_empty() && self.past.is_empty()
     }
 
-    /// Those that some hosts had or met, from a time on.
+    /// The outages that these hosts had or ran into, with the attempts from `since` on.
     pub fn around(&self, hosts: &[IpAddr], since: Timestamp) -> Vec<Outage> {
         let of_host = |&host: &IpAddr| {
             let at_host = self

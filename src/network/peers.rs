@@ -10,7 +10,8 @@ use crate::protocol::codes::{CAPABILITIES_EXCHANGE, DISCONNECT_PEER};
 use crate::protocol::{Message, Name, Protocol, Sip, uri};
 
 impl Network {
-    /// A message shows that its sender is up, though not that it will peer.
+    /// Ends the outages that a message disproves. It shows that its sender is up, but not that it accepts a Diameter
+    /// peer.
     pub(super) fn note_life(&mut self, message: &Message) {
         let (src, dst) = (message.src, message.dst);
         let is_peering = matches!(
@@ -29,7 +30,8 @@ impl Network {
         }
         self.outages
             .restore_at(src.ip(), message.time, |key, outage| {
-                // A node may answer from another port, unless that is a neighbour's on one host.
+                // A node may answer from another port. Between two nodes on one host, though, another port is another
+                // node.
                 let is_other_port =
                     outage.protocol == Some(message.name.protocol()) && src.ip() != dst.ip();
                 match key.service {
@@ -126,7 +128,8 @@ impl Network {
         }
     }
 
-    /// A message that we cannot parse may be our failing, until its sender has to repeat it.
+    /// A message that cannot be parsed may be flowcheck's failing. It is the sender's once the sender has to repeat it,
+    /// since the receiver could not use it either.
     pub fn note_undecodable(&mut self, loss: &Loss) {
         let attempt = Attempt {
             time: loss.since,

@@ -42,7 +42,7 @@ impl Network {
             self.registrations.remove(&user);
             return;
         };
-        // One that is forgotten can no longer be a cause, and blames nobody.
+        // A forgotten registration only stops being a possible cause, and blames nobody, so a full table is emptied.
         if self.registrations.len() == MAX_REGISTRATIONS {
             self.registrations.clear();
         }

@@ -14,7 +14,7 @@ const DRAWS: usize = 1 << 12;
 #[derive(Default)]
 pub struct Addresses {
     all: FxHashMap<IpAddr, IpAddr>,
-    /// A handset owns a whole /64, unless a node is in it too.
+    /// The stand-in of each IPv6 prefix. A handset owns its whole /64, unless a node is in it too.
     prefixes: FxHashMap<u64, u64>,
 }
 

@@ -15,9 +15,9 @@ pub struct Exporter<'a> {
     files: &'a [String],
     /// Every call was asked for, so what belongs to none is written too.
     is_whole: bool,
-    /// They are about the time before the next tick of the clock.
+    /// Notes that wait for the next tick of the clock, which gives them their time.
     pending: Vec<Note>,
-    /// The first tick is written, and so is each that messages were waiting for.
+    /// The next tick must be written: it is the first, or a message has been written since the last.
     needs_tick: bool,
 }
 

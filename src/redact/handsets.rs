@@ -14,7 +14,8 @@ use crate::protocol::{Message, Method, Name, Protocol, Sip, uri};
 
 #[derive(Default)]
 pub struct Handsets {
-    /// As they came, each with the handset that it depends on: one that is only in SDP is a handset's if its sender is.
+    /// The addresses that may be handsets', in the order first seen, each with its owner. One that occurs only in SDP
+    /// is a handset's if the sender of that SDP is.
     candidates: Vec<(IpAddr, IpAddr)>,
     known: FxHashSet<(IpAddr, IpAddr)>,
     assigned: FxHashSet<IpAddr>,
@@ -33,7 +34,7 @@ impl Handsets {
         }
     }
 
-    /// It is a handset unless a capture shows otherwise.
+    /// Notes an end of SIP requests, which counts as a handset unless it is seen to act as a node.
     pub fn note_end(&mut self, address: IpAddr) {
         self.suspect(address, address);
     }
@@ -75,7 +76,7 @@ impl Handsets {
         }
         let contacts = sip.headers("Contact").flat_map(items);
         let mut ends: Vec<_> = contacts.filter_map(uri::address).collect();
-        let is_own = if name.is_answer() {
+        let is_original_sender = if name.is_answer() {
             ends.contains(&src)
         } else {
             sip.originates()
@@ -100,11 +101,11 @@ impl Handsets {
             ends.extend(
                 found
                     .map(|(_, address)| address)
-                    .chain(is_own.then_some(src)),
+                    .chain(is_original_sender.then_some(src)),
             );
         }
         ends.iter().for_each(|&end| self.note_end(end));
-        if let Some(sdp) = sip.sdp().filter(|_| is_own) {
+        if let Some(sdp) = sip.sdp().filter(|_| is_original_sender) {
             for (_, address) in words::addresses(sdp.as_bytes()) {
                 self.suspect(address, src);
             }
@@ -131,7 +132,7 @@ impl Handsets {
                 .any(|address| address == src)
     }
 
-    /// The handsets as they came, and the other ends.
+    /// The handsets in the order first seen, and the addresses of all the other ends.
     pub fn finish(mut self) -> (Vec<IpAddr>, BTreeSet<IpAddr>) {
         let is_handset =
             |address: &IpAddr| self.assigned.contains(address) || !self.nodes.contains(address);

@@ -69,7 +69,7 @@ impl Redactor {
             Decoded::Traffic(ends) => replace(ends.each_mut()),
             Decoded::Lookup(lookup) => {
                 let client = self.addresses.stand_in(lookup.client);
-                // What else a handset looks up is its owner's browsing.
+                // A handset's other look-ups are its owner's browsing, and are left out.
                 let is_private =
                     client != lookup.client && !self.hosts.contains(lookup.name.as_bytes());
                 if is_private || lookup.name.ends_with(".ip6.arpa") {

@@ -6,13 +6,13 @@ use std::io::{self, Write};
 
 use super::{Redactor, words};
 
-/// No number or address is longer.
+/// The most bytes held back, which is more than any number or address has.
 const MAX_HELD: usize = 256;
 
 pub struct Scrubber<'a> {
     redactor: &'a Redactor,
     out: &'a mut dyn Write,
-    /// Ends in what may be the start of a number or an address.
+    /// Output that is held back, since it may end in the middle of a number or an address.
     held: Vec<u8>,
 }
 

@@ -9,14 +9,14 @@ use rustc_hash::FxHashMap;
 use super::words::{Place, runs};
 use crate::protocol::Personal;
 
-/// No user, name or tag is longer.
+/// The longest user, name or tag that is looked for.
 const LONGEST: usize = 256;
 
 /// The schemes of URIs that have a user and a host.
 const SCHEMES: [&str; 6] = ["sip", "sips", "mailto", "pres", "im", "acct"];
-/// The URIs in these are those of nodes.
+/// The headers whose URIs name nodes, and not subscribers.
 const ROUTES: [&str; 4] = ["route", "record-route", "path", "service-route"];
-/// The names of values. Case, hyphens and underscores do not count, and neither does a closing `s`.
+/// The names of fields that hold an identity. In these lists, case, hyphens, underscores and a closing `s` are ignored.
 const IDENTITIES: &str = "ani calleenumber callednumber callerid callernumber callername callingnumber cli display \
     displayname displaytext email gpsi impi impu phonenumber privateid suci supi tn username \
     subscriptioniddata calledpartynumber callingpartynumber chargenumber connectednumber genericnumber \
@@ -40,11 +40,11 @@ pub enum Spot {
 struct Scan<'a> {
     text: &'a [u8],
     found: Vec<(Place, Spot)>,
-    /// Of the current line.
+    /// The current line is one of the [`ROUTES`].
     is_route: bool,
     /// How many of the [`CONTAINERS`] are open.
     depth: usize,
-    /// It is about one subscriber's session, so an address with a plain name is the handset's.
+    /// The text is about one subscriber's session, so an address under a general name is the handset's.
     has_supi: bool,
 }
 

@@ -11,7 +11,7 @@ use super::values::{SHORTEST_NUMBER, Values};
 use super::{Addresses, Redactor, enum_number, words};
 use crate::protocol::{Decoded, Editor, Personal};
 
-/// That of an IMSI and of an IMEI.
+/// The length of an IMSI, and of an IMEI.
 const IDENTITY_DIGITS: usize = 15;
 
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub struct Survey {
     hosts: FxHashSet<Vec<u8>>,
     /// The words in the names of nodes and domains.
     labels: FxHashSet<Vec<u8>>,
-    /// Digits that look like a subscriber's, though no field says so: as they came, and as a set.
+    /// Numbers that look like a subscriber's, though no field says so: in the order first seen, and as a set.
     guesses: (Vec<Vec<u8>>, FxHashSet<Vec<u8>>),
     left_out: usize,
 }
@@ -57,7 +57,7 @@ impl Survey {
         }
     }
 
-    /// A global number, or as many digits as an IMSI has, wherever they are.
+    /// Notes each `+` number, and each run of digits as long as an IMSI, wherever it stands.
     fn note_numbers(&mut self, text: &[u8]) {
         for places in words::numbers(text, b"-") {
             let (before, after) = (&text[..places[0]], &text[places[places.len() - 1] + 1..]);
@@ -129,7 +129,7 @@ impl Editor for Survey {
                 .into_iter()
                 .map(|(_, address)| address),
         );
-        // The origin of a session description has a version, which is to stay in order.
+        // The `o=` line of SDP is skipped: its version may look like an IMSI, and has to keep rising.
         let lines = text.split(|byte| *byte == b'\n');
         (lines.filter(|line| !line.starts_with(b"o="))).for_each(|line| self.note_numbers(line));
         edit_tokens(text, |json| self.edit(Personal::Text, json));

@@ -10,8 +10,8 @@ use super::words::{self, Place};
 use crate::protocol::{BLANK, Personal};
 use crate::secret;
 
-/// Headers that have only the words and counts of a protocol.
-const VOCABULARIES: [&str; 22] = [
+/// Headers that hold only a protocol's keywords and counts, and so nothing personal.
+const KEYWORD_HEADERS: [&str; 22] = [
     "accept",
     "accept-contact",
     "allow",
@@ -35,7 +35,7 @@ const VOCABULARIES: [&str; 22] = [
     "subscription-state",
     "supported",
 ];
-/// The same for the lines of SDP, the boundaries of a body, and packet filters.
+/// The starts of other such lines: SDP, the boundaries of a body, and packet filters.
 const PLAIN_LINES: [&str; 8] = ["v=", "c=", "t=", "m=", "b=", "a=", "--", "permit "];
 
 /// The spots in some text that is known to be of this kind.
@@ -56,7 +56,7 @@ pub fn spots_in(kind: Personal, text: &[u8]) -> Vec<(Place, Spot)> {
     found
 }
 
-/// JSON in base64 starts so.
+/// Whether the text may hold a signed token, since JSON in base64 starts with `eyJ`.
 fn has_token(text: &[u8]) -> bool {
     memchr::memmem::find(text, b"eyJ").is_some()
 }
@@ -103,7 +103,8 @@ impl Redactor {
             self.replace_in_line(line, &is_spot[place.clone()], &mut text[place]);
         }
         if has_token(&original) {
-            // A word that was replaced inside a token has spoilt it.
+            // Replacing words in base64 would corrupt it, so each token is decoded from the original and redacted as
+            // JSON.
             let mut tokens = original.clone();
             edit_tokens(&mut tokens, |json| self.replace(Personal::Text, json));
             for run in words::runs(&original, |byte| !b"\".;, \r\n".contains(&byte)) {
@@ -121,8 +122,8 @@ impl Redactor {
         let is_in_name = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'-';
         let name = &line[..line.iter().take_while(is_in_name).count()];
         let header = Some(name).filter(|name| line[name.len()..].starts_with(b": "));
-        let is_vocabulary = header.is_some_and(|name| is_among(name, &VOCABULARIES));
-        let is_plain = is_vocabulary
+        let is_keyword_header = header.is_some_and(|name| is_among(name, &KEYWORD_HEADERS));
+        let is_plain = is_keyword_header
             || PLAIN_LINES
                 .iter()
                 .any(|start| line.starts_with(start.as_bytes()))
@@ -137,14 +138,14 @@ impl Redactor {
             let Some(word) = self.values.word(&line[place.clone()]) else {
                 continue;
             };
-            let is_loose = || {
+            let is_found_elsewhere = || {
                 word.is_telling
                     && !is_plain
                     && !is_address[place.start]
                     && header.is_none_or(|name| place.start > name.len())
                     && is_value(line, &place, header)
             };
-            if is_spot[place.start] || is_loose() {
+            if is_spot[place.start] || is_found_elsewhere() {
                 for (byte, new) in out[place].iter_mut().zip(&word.stand_in) {
                     let is_upper = byte.is_ascii_uppercase();
                     *byte = if is_upper {
@@ -155,7 +156,7 @@ impl Redactor {
                 }
             }
         }
-        if !is_vocabulary {
+        if !is_keyword_header {
             // A number may have other digits beside it, or be in groups.
             for separators in [if is_plain { &[] } else { SEPARATORS }, &[]] {
                 for mut places in words::numbers(line, separators) {

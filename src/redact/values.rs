@@ -13,7 +13,8 @@ pub const SHORTEST_NUMBER: usize = 7;
 const IMEI_DIGITS: usize = 14;
 /// RFC 3966 clause 3, and the space that people write.
 pub const SEPARATORS: &[u8] = b"-.() ";
-/// How many draws look for a stand-in that is nobody's real value, for one that is not its own, and for any.
+/// A short value has few stand-ins, so the demands ease as the draws go on. Up to the first count, a stand-in must be
+/// nobody's real value; up to the second, it must differ from the value itself; at the third, the search stops.
 const DRAWS: [usize; 3] = [64, 1 << 10, 1 << 16];
 
 pub struct Word {
@@ -24,11 +25,11 @@ pub struct Word {
 
 #[derive(Default)]
 pub struct Values {
-    /// By the last digits, which all the forms of a number share.
+    /// The stand-in of each number, by its last digits, which its national and international forms share.
     endings: FxHashMap<Box<[u8]>, Box<[u8]>>,
-    /// In lower case.
+    /// The stand-in of each word, by the word in lower case.
     words: FxHashMap<Box<[u8]>, Word>,
-    /// The keys of both, as they came.
+    /// The keys of `endings` and `words`, in the order first seen.
     order: Vec<Box<[u8]>>,
     /// Each form in which a number was written, without its separators.
     spellings: FxHashSet<Box<[u8]>>,
@@ -96,7 +97,7 @@ impl Values {
         self.spellings.insert(digits.into());
     }
 
-    /// The word is part of a node's name too, which must stay as it is.
+    /// Stops a word from being replaced outside its own fields, because it is also part of a node's name.
     pub fn spare(&mut self, word: &[u8]) {
         if let Some(known) = self.words.get_mut(word) {
             known.is_telling = false;

@@ -38,7 +38,7 @@ pub struct Finding {
     pub rule: Rule,
     pub kind: Kind,
     pub force: Force,
-    /// Where it hangs in the graph and, for a flaw in a message, what kind of flaw it is.
+    /// The point of the graph that it is about. For a flaw in a message, `aspect` says what kind of flaw it is.
     pub point: Point,
     pub aspect: Aspect,
     pub culprit: Culprit,
@@ -87,7 +87,7 @@ pub enum Culprit {
     Sender,
     /// A node that has no message in the call.
     Host(IpAddr),
-    /// The capture cannot tell which.
+    /// The sender or this host; the capture cannot tell which.
     SenderOr(IpAddr),
 }
 
@@ -178,7 +178,7 @@ impl Finding {
         .quoting(trace, event, QUOTED_OF_REFUSAL)
     }
 
-    /// About a message that is owed from an event on, which is the one that it would answer.
+    /// About a message that a node owes once it gets an event, which is the message that it would answer.
     pub fn owed(
         trace: &Trace,
         rule: Rule,
@@ -249,7 +249,7 @@ impl Finding {
         self
     }
 
-    /// This event had to wait for what is absent.
+    /// Notes an event that shows the call went on past the absent message.
     pub fn passed_by(mut self, event: EventId) -> Self {
         if let Some(absence) = &mut self.absence {
             absence.passed = Some(event);
@@ -257,7 +257,7 @@ impl Finding {
         self
     }
 
-    /// What is absent could be in a piece that was joined to no call.
+    /// Notes that the absent message could be in a leg or session that was joined to no call.
     pub fn in_any_piece(mut self) -> Self {
         if let Some(absence) = &mut self.absence {
             absence.whereabouts = Whereabouts::AnyPiece;
@@ -265,7 +265,7 @@ impl Finding {
         self
     }
 
-    /// What is absent answers no message.
+    /// Notes that the absent message answers no other, so no repeats can prove that it never came.
     pub fn unprompted(mut self) -> Self {
         if let Some(absence) = &mut self.absence {
             absence.prompt = None;

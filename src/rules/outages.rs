@@ -83,7 +83,8 @@ fn failed_connection(trace: &Trace, outage: &Outage) -> Option<EventId> {
     Some(prompted.first)
 }
 
-/// The call's last message to a node that met the outage, before it did or else first of all.
+/// The message to attach an outage to: the call's last to an affected node before that node met the outage, or else its
+/// first.
 fn nearest_message(trace: &Trace, outage: &Outage) -> EventId {
     let is_to_client = |&event: &EventId| {
         trace

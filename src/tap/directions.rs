@@ -9,7 +9,7 @@ use crate::trace::{Timeline, Trace};
 
 const MAX_WAYS: usize = 1 << 16;
 
-/// Each way is a sender and a receiver.
+/// The directions in which the capture has traffic. A way is one direction of a hop: a sender and a receiver.
 #[derive(Default)]
 pub struct Directions {
     seen: FxHashSet<(IpAddr, IpAddr)>,
@@ -19,6 +19,7 @@ pub struct Directions {
     lossy: FxHashSet<(IpAddr, IpAddr)>,
     lossy_senders: FxHashSet<IpAddr>,
     lossy_receivers: FxHashSet<IpAddr>,
+    /// Some hop is seen in both directions. Without that, the whole tap may see one direction only.
     has_both_ways: bool,
 }
 
@@ -55,7 +56,8 @@ impl Directions {
         }
     }
 
-    /// The capture has nothing at all on the way of an absent message, and that is known to be the tap's doing.
+    /// Whether the tap cannot see the direction that an absent message would take: that direction has no traffic, and
+    /// is known to have carried some.
     pub fn is_blind(&self, absence: &Absence, timeline: &Timeline) -> bool {
         let [senders, receivers] = absence.ends.each_ref().map(|end| {
             end.parties

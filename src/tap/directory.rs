@@ -15,10 +15,10 @@ const MAX_ADDRESSES: usize = 16;
 
 #[derive(Default)]
 struct Sightings {
-    /// With whether the nodes file left it to be inferred.
+    /// Each address, and whether it was inferred or given by the nodes file.
     addresses: BTreeMap<Address, bool>,
     /// Prefixes that cover the inferred addresses which there was no room for, one for each IP version.
-    crowd: Vec<IpNet>,
+    overflow: Vec<IpNet>,
     /// How many addresses flawless calls have shown for it.
     learnt: usize,
 }
@@ -34,7 +34,7 @@ impl Sightings {
 #[derive(Default)]
 pub struct Directory {
     roles: BTreeMap<NodeId, Sightings>,
-    /// What flawless calls have shown.
+    /// The roles that each address had in calls with no fault.
     learnt: FxHashMap<Address, NodeSet>,
 }
 
@@ -47,7 +47,7 @@ impl Directory {
         if sightings.addresses.len() < MAX_ADDRESSES {
             sightings.addresses.insert(address.clone(), is_inferred);
         } else if is_inferred {
-            widen(&mut sightings.crowd, address.endpoint.ip());
+            widen(&mut sightings.overflow, address.endpoint.ip());
         }
     }
 
@@ -76,7 +76,7 @@ impl Directory {
 
     pub fn is_on(&self, node: NodeId, ip: IpAddr) -> bool {
         let is_there = |seen: &Sightings| {
-            seen.has_address(ip) || seen.crowd.iter().any(|prefix| prefix.contains(&ip))
+            seen.has_address(ip) || seen.overflow.iter().any(|prefix| prefix.contains(&ip))
         };
         self.roles.get(&node).is_some_and(is_there)
     }
@@ -112,15 +112,15 @@ impl Directory {
             .iter()
             .filter(|(_, is_inferred)| **is_inferred)
             .map(|(address, _)| address);
-        if seen.crowd.is_empty() {
+        if seen.overflow.is_empty() {
             return inferred.map(|address| self.entry(node, address)).collect();
         }
-        let mut crowd = seen.crowd.clone();
-        inferred.for_each(|address| widen(&mut crowd, address.endpoint.ip()));
-        crowd.into_iter().map(Entry::Prefix).collect()
+        let mut overflow = seen.overflow.clone();
+        inferred.for_each(|address| widen(&mut overflow, address.endpoint.ip()));
+        overflow.into_iter().map(Entry::Prefix).collect()
     }
 
-    /// The IP address, or something more exact where another role has that too or there is none.
+    /// The nodes-file entry for an address: its IP address, unless another role shares that or it has none.
     fn entry(&self, node: NodeId, address: &Address) -> Entry {
         let ip = address.endpoint.ip();
         let mut roles = self.roles.iter();

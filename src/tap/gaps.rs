@@ -60,7 +60,7 @@ struct Gap {
     ends: [SocketAddr; 2],
     since: Timestamp,
     until: Timestamp,
-    /// The latest `until` of this and all earlier gaps, once they are sorted.
+    /// The latest `until` of this gap and all those before it. It never falls, so a binary search can use it.
     reach: Timestamp,
 }
 
@@ -69,7 +69,7 @@ pub struct Gaps {
     gaps: Vec<Gap>,
     /// The latest gap of each kind on each hop, since they were last sorted.
     latest: FxHashMap<(GapKind, [SocketAddr; 2]), usize>,
-    /// What is left of the gaps that there was no room for: the first one's kind, and the span of them all.
+    /// The gaps that there was no room for, as one on every hop: the first one's kind, and the span of them all.
     everywhere: Option<(GapKind, Timestamp, Timestamp)>,
 }
 

@@ -32,7 +32,7 @@ pub struct Tap {
     span: (Timestamp, Timestamp),
     /// The pairs of nodes with traffic between them, the lower first.
     heard: FxHashSet<(NodeId, NodeId)>,
-    /// Endpoints that talked, whose nodes are known only later.
+    /// The pairs of endpoints with traffic between them. Their nodes are known only at the end.
     conversations: FxHashSet<[SocketAddr; 2]>,
     pub directions: Directions,
     gaps: Gaps,
@@ -67,7 +67,7 @@ impl Tap {
         if error.reason == UnreachableReason::ConnectionReset {
             return;
         }
-        // An error only ever makes a finding surer, so it is safe to forget them.
+        // Forgetting an error can only make a call inconclusive, and never blames a node, so a full table is emptied.
         if self.unreachable_count == MAX_UNREACHABLE {
             (self.unreachable, self.unreachable_count) = Default::default();
         }
@@ -78,7 +78,8 @@ impl Tap {
             .push(error);
     }
 
-    /// A leg or circuit finds the rest of its call by its first message. Without that, it may be part of another call.
+    /// Notes a call that lacks its first message. A leg or circuit is joined to its call by that message, so these
+    /// messages may be the ones that another call lacks.
     pub fn note_start(&mut self, trace: &Trace) {
         if matches!(trace.outline.start, Start::Seen | Start::Relayed) {
             return;
@@ -108,7 +109,8 @@ impl Tap {
         }
     }
 
-    /// What fits no flow still shows that a hop is tapped, and may be a part that another call lacks.
+    /// Notes messages that fit no flow. They still show that their hop is tapped, and may be a part that another call
+    /// lacks.
     pub fn note_unfitted(&mut self, trace: &Trace, is_drawn: impl Fn(Name) -> bool) {
         let call = &trace.call;
         for message in &call.messages {
@@ -128,7 +130,7 @@ impl Tap {
         }
     }
 
-    /// Makes it ready for questions about the capture so far, which runs from one time to another.
+    /// Prepares for [`Tap::sight`]. `span` has the times of the first and last frames so far.
     pub fn settle(&mut self, span: (Timestamp, Timestamp), nodes: &Nodes) {
         self.span = span;
         // Traffic proves that a hop was tapped only when each end can be just one node.

@@ -37,16 +37,16 @@ pub struct Absence {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct End {
-    /// Where a flow names it.
+    /// Its role, if the message is a step of a flow.
     pub role: Option<NodeId>,
-    /// What it is in this call, if it is in this call at all.
+    /// The parties that it is in this call. Empty if it takes no part in the call.
     pub parties: SmallVec<[PartyId; 2]>,
 }
 
 /// How long the capture has to go on before the message is known not to come, in nanoseconds.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub enum Wait {
-    /// The call was released, or went past it.
+    /// No longer: the call was released, or went on past the message.
     Over,
     After(EventId, i64),
     AfterLastMessage(i64),
@@ -58,7 +58,7 @@ pub enum Sign {
     None,
     /// A later message answers, acknowledges or relays it.
     WasSent,
-    /// It would take a way on which the call shows nothing.
+    /// The call shows no traffic at all on the hop that it would take.
     OffTap,
     /// The call began before the capture, and nothing that comes before it was seen.
     BeforeCapture,
@@ -82,7 +82,7 @@ pub enum Sight {
     No(Blindness),
 }
 
-/// Why it would not have. Where several reasons hold, the first of these is given.
+/// Why the capture would not have shown a message. Where several reasons hold, the first of these is given.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Blindness {
     /// Neither the nodes file nor any call shows where this role is.
@@ -101,7 +101,8 @@ pub enum Blindness {
 }
 
 impl Wait {
-    /// For a message that an event prompts. Once the call has gone past it or been released, a `moment` will do.
+    /// The wait for a message that `prompt` calls for: a SIP timeout, or only a `moment` if the call has since gone on
+    /// or been released.
     pub fn unless_passed(trace: &Trace, prompt: EventId, moment: i64, has_passed: bool) -> Self {
         let is_released = trace.end.is_some_and(|end| prompt < end);
         Self::After(
@@ -211,12 +212,12 @@ impl Tap {
                 .at_endpoint(endpoint)
                 .zip(end.role)
                 .is_some_and(|(owners, node)| !owners.contains(&node));
-            let may_be_own = |node| {
+            let may_be_its_address = |node| {
                 end.parties.is_empty()
                     && (nodes.is_on(node, endpoint.ip()) == Some(true)
                         || self.directory.is_on(node, endpoint.ip()))
             };
-            !is_another && (has(&end.parties, endpoint) || end.role.is_some_and(may_be_own))
+            !is_another && (has(&end.parties, endpoint) || end.role.is_some_and(may_be_its_address))
         };
         let is_relay = |endpoint: SocketAddr| {
             nodes.is_transparent_at(endpoint.ip()) || has(&absence.relays, endpoint)
@@ -240,7 +241,7 @@ impl Tap {
         })
     }
 
-    /// The network's word that what should have prompted the message never reached its sender.
+    /// An ICMP error or its like, which shows that the absent message's prompt never arrived.
     pub fn unreachable(&self, absence: &Absence, timeline: &Timeline) -> Option<&Unreachable> {
         let sent = timeline.time(absence.prompt.filter(|_| !self.unreachable.is_empty())?);
         let [senders, receivers] = absence.ends.each_ref().map(|end| &end.parties);
@@ -271,7 +272,8 @@ impl Tap {
     ) -> bool {
         let delay = timeline.start.0.saturating_sub(self.span.0.0);
         match start {
-            // Hops that are never heard are merely not tapped.
+            // The earlier steps fell before the capture only if the call starts with it and their hops are tapped.
+            // Otherwise they are missing, or on a hop that is not tapped.
             Start::Seen | Start::Relayed => {
                 delay <= SLACK && earlier_hops.iter().any(|&(from, to)| self.heard(from, to))
             }
@@ -282,7 +284,7 @@ impl Tap {
 }
 
 impl Blindness {
-    /// `between` names the two ends.
+    /// The reason in words. `between` names the two ends, as in "between UE and P-CSCF".
     pub fn explain(self, between: &str, nodes: &Nodes) -> String {
         match self {
             Self::NoNode(node) => format!(

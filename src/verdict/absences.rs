@@ -45,7 +45,7 @@ pub fn all(account: &Account) -> Vec<(Lacking, Absence)> {
         .collect()
 }
 
-/// The path goes on with a leg that the capture does not show being opened.
+/// Whether the flow uses a named leg whose opening request is not in the capture.
 pub fn resumes_leg(account: &Account) -> bool {
     let mut is_opened = vec![None; account.order.flow.legs.len()];
     for (visit, _) in account.order.named() {
@@ -107,8 +107,9 @@ fn of_visit(
             .any(|(event, matched_visit)| {
                 ends_call(event) && matched_visit.is_none_or(|matched| matched > visit)
             });
-    // A provisional response stops the repeats of an INVITE, and the next one is not what they were for.
-    let repeated_for_it = links
+    // A peer repeats its message until this step comes, so the repeats prove it absent. An INVITE is the exception: any
+    // provisional response stops its repeats.
+    let repeated_until_it_comes = links
         .acknowledges
         .or(links.answers.filter(|_| !name.answers_invite()));
     Absence {
@@ -116,7 +117,7 @@ fn of_visit(
         ends: [end(from), end(to)],
         relays: account.relays(Some((from, to))).into(),
         after: None,
-        prompt: repeated_for_it
+        prompt: repeated_until_it_comes
             .and_then(|earlier| matched[earlier])
             .or_else(|| unanswered_invite(account, visit))
             .map(|event| view.arrivals[event]),
@@ -140,7 +141,7 @@ fn of_visit(
     }
 }
 
-/// The request of a response, if it has had no response at all.
+/// The request that this step would answer, if that request got no response at all.
 fn unanswered_invite(account: &Account, visit: usize) -> Option<EventId> {
     let request = account.fit.matched[account.order.links[visit].answers?]?;
     account
@@ -151,7 +152,8 @@ fn unanswered_invite(account: &Account, visit: usize) -> Option<EventId> {
         .then_some(request)
 }
 
-/// Whether an event, which is matched with the visit `own`, answers, acknowledges or relays the one that is absent.
+/// Whether an event answers, acknowledges or relays the absent `visit`, and so proves that it was sent. `matched_visit`
+/// is the event's own place in the flow, if it has one.
 fn implies(
     account: &Account,
     event: &Event,

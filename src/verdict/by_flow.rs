@@ -13,7 +13,8 @@ use crate::trace::{EventId, PartyId, Start, Timeline};
 /// What the tap has to be asked about a fit.
 pub struct Questions {
     pub absences: Vec<(Lacking, Absence)>,
-    /// How the call starts, and the hops of the steps that are drawn before that. `None` if nothing is lacking there.
+    /// How the call starts, and the hops of the steps that are drawn before the first one seen. `None` if the capture
+    /// lacks no such step.
     start: Option<(Start, Vec<(NodeId, NodeId)>)>,
 }
 
@@ -23,19 +24,19 @@ pub struct Circumstances {
     /// One for each absence.
     sights: Vec<Sight>,
     began_earlier: bool,
-    /// The event at which a person gave up or declined, if no flow may hold that against anybody.
+    /// The event at which a person gave up or declined. A built-in flow demands nothing after it.
     excused_from: Option<EventId>,
 }
 
 #[derive(Default)]
 pub struct FlowVerdict {
-    /// Why there is none.
+    /// Why the flow can give no verdict.
     pub doubt: Option<Undecided>,
     pub faults: Vec<Fault>,
     pub visits: Vec<Standing>,
     /// One for each of the fit's procedures.
     pub procedures: Vec<Status>,
-    /// The absences that the capture could not show, as indexes.
+    /// The absences that the capture could not show, as indexes into [`Questions::absences`].
     pub unseen: Vec<(usize, Blindness)>,
     /// The nodes that are seen through.
     pub relays: Vec<PartyId>,
@@ -190,7 +191,8 @@ impl FlowVerdict {
         verdict
     }
 
-    /// A flow that nobody asked for forbids no message that the standards allow, and lets a person give up.
+    /// Softens a built-in flow that the user did not name. A message that it does not draw is only a warning, and
+    /// nothing is owed after a person gives up or declines.
     fn keep_to_what_is_owed(&mut self, account: &Account, excused_from: Option<EventId>) {
         for fault in self
             .faults
@@ -222,8 +224,9 @@ impl FlowVerdict {
     }
 }
 
-/// A call that began before the capture falls into pieces, and its second AAR looks like its first. A fault stands all
-/// the same if it is in the one SIP leg of a flow that the user named, and after the first step seen.
+/// Whether a fault stands although the capture missed the start of the call. Messages may then be matched with the
+/// wrong steps, since a call's second AAR looks like its first. So it stands only where the call's place in the flow is
+/// certain.
 fn stands_without_start(account: &Account, fault: &Fault) -> bool {
     let (order, outline, Some(first)) = (&account.order, account.view.outline, first_seen(account))
     else {

@@ -55,10 +55,10 @@ pub fn chain_as_deviation(
     root.consequences = effects()
         .map(|effect| deviation(case, names, effect, severity))
         .collect();
-    // The first node that did more than wait or pass it on says what came of it.
+    // The text ends with what came of the fault: the first message that a node sent of its own accord because of it.
     let is_reaction = |effect: &Finding| {
-        let is_own_act = matches!(effect.point, Point::Message(event) if case.outline.events[event].passes_on.seen().is_none());
-        is_own_act
+        let is_original = matches!(effect.point, Point::Message(event) if case.outline.events[event].passes_on.seen().is_none());
+        is_original
             && (effect.from != first.from
                 || first.culprit != Culprit::Sender
                 || effect.rule == Rule::CallDropped)

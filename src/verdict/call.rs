@@ -32,7 +32,8 @@ impl Case<'_> {
             .filter(|_| is_excused && self.options.automatic)
     }
 
-    /// A flow that nobody asked for is used only where it can say more than the standards, or agrees with them.
+    /// Whether the call is judged by this flow, or left to the standards. A flow that the user did not name is used
+    /// only where it says more than the standards, or agrees with them.
     fn is_held_to(&self, Fitted { fit, verdict, .. }: Fitted) -> bool {
         let reference = &self.references.all[fit.flow];
         let has_errors = verdict
@@ -59,7 +60,8 @@ impl Case<'_> {
         }
     }
 
-    /// `None` for a ping with nothing wrong, or with nothing new. The report's name and messages are left to be moved in.
+    /// `None` for a ping that is not listed: nothing is wrong with it, or it only repeats a known outage. The caller
+    /// fills in the report's name and messages.
     pub fn report(&self, fitted: Option<Fitted>, with_history: bool) -> Option<CallReport> {
         let fitted = fitted.filter(|&fitted| self.is_held_to(fitted));
         let flow = fitted.map(|fitted| (self.references.all[fitted.fit.flow].flow, fitted));
@@ -247,7 +249,7 @@ impl Case<'_> {
     }
 
     fn add_unseen_by_rules(&self, report: &mut CallReport, names: Names, roots: &Roots) {
-        // The flow's account of what is lacking is the fuller one.
+        // The flow has already said what is lacking, and with the diagram's lines.
         if !report.unobserved.is_empty() {
             return;
         }

@@ -18,8 +18,8 @@ struct List<'a> {
     names: Names<'a>,
     roots: &'a Roots<'a>,
     chains: Vec<Chain>,
-    /// By chain: the flow's deviation that has taken it up.
-    taken: Vec<Option<usize>>,
+    /// For each chain, the index of the flow's deviation that reports it. The other chains are reported by themselves.
+    reported_by: Vec<Option<usize>>,
     deviations: Vec<Deviation>,
 }
 
@@ -34,7 +34,7 @@ pub fn all(
         case,
         names,
         roots,
-        taken: vec![None; chains.len()],
+        reported_by: vec![None; chains.len()],
         chains,
         deviations: Vec::new(),
     };
@@ -43,14 +43,14 @@ pub fn all(
             .iter()
             .for_each(|fault| list.add_fault(wording, fault));
     }
-    for (chain, taken) in list.chains.iter().zip(&list.taken) {
+    for (chain, reported_by) in list.chains.iter().zip(&list.reported_by) {
         let is_drawn = |(wording, _): (&Wording, _)| {
             chain
                 .findings
                 .iter()
                 .any(|&id| is_drawn_failure(wording.account, &case.record.findings[id]))
         };
-        if taken.is_none() && chain.force <= Force::Warning && !flow.is_some_and(is_drawn) {
+        if reported_by.is_none() && chain.force <= Force::Warning && !flow.is_some_and(is_drawn) {
             let root = &case.record.findings[chain.findings[0]];
             let spoils_step = flow
                 .is_some_and(|(wording, _)| is_for_another_short_message(wording.account, root))
@@ -97,17 +97,17 @@ impl List<'_> {
         // Two steps that break one rule are two faults, each with its own finding.
         let fresh = behind
             .iter()
-            .find(|(reached, chain)| reached.is_direct && self.taken[*chain].is_none());
+            .find(|(reached, chain)| reached.is_direct && self.reported_by[*chain].is_none());
         if let Some(&(reached, number)) = behind
             .first()
-            .filter(|(_, chain)| self.taken[*chain].is_none())
+            .filter(|(_, chain)| self.reported_by[*chain].is_none())
             .or(fresh)
             .or(behind.first())
         {
-            if let Some(earlier) = self.taken[number] {
+            if let Some(earlier) = self.reported_by[number] {
                 return fold_under(&mut self.deviations[earlier], deviation);
             }
-            self.taken[number] = Some(place);
+            self.reported_by[number] = Some(place);
             let chain = &self.chains[number];
             let is_one_fault = reached.finding == chain.findings[0]
                 && fault
@@ -132,7 +132,7 @@ impl List<'_> {
                 && reached.finding == chain.findings[0]
                 && deviation.severity <= severity(case, chain)
             {
-                self.taken[number].get_or_insert(place);
+                self.reported_by[number].get_or_insert(place);
             }
         }
         self.deviations.push(deviation);
@@ -176,7 +176,8 @@ fn severity(case: &Case, chain: &Chain) -> Severity {
     }
 }
 
-/// The deviation keeps its identity, which waivers name, and the blame goes to where the trouble started.
+/// Merges a rule's finding into the flow's deviation that it explains. The deviation keeps its kind, ends and message,
+/// which waivers name, and the blame goes to where the trouble started.
 fn explain(deviation: &mut Deviation, cause: Deviation, is_one_fault: bool) {
     deviation.judge = Judge::Both;
     deviation.severity = deviation.severity.min(cause.severity);
@@ -196,7 +197,8 @@ fn explain(deviation: &mut Deviation, cause: Deviation, is_one_fault: bool) {
     }
 }
 
-/// A node that breaks a rule in every message does so once.
+/// Adds a deviation, or only its frames if it repeats one. A node that breaks a rule in every message gets one
+/// deviation.
 fn add_once(deviations: &mut Vec<Deviation>, new: Deviation) {
     let is_twin = |deviation: &&mut Deviation| {
         let is_habit = (new.severity == Severity::Warning && !new.fields.is_empty()
@@ -240,7 +242,7 @@ fn is_for_another_short_message(account: &Account, finding: &Finding) -> bool {
         && conditions.any(|condition| condition.field == Field::SmsType)
 }
 
-/// A negative test draws the refusal.
+/// Whether the finding is about a refusal that the flow expects, as a negative test does.
 fn is_drawn_failure(account: &Account, finding: &Finding) -> bool {
     finding.code.is_some() && drawn_as(account, finding).any(Step::expects_failure)
 }

@@ -14,7 +14,7 @@ use crate::results::{Deviation, Judge, Kind, Notice, NoticeCode};
 use crate::secret::Shown;
 use crate::trace::{EventId, PartyId, Trace};
 
-/// Of the messages that break one check in one way.
+/// The most frames listed for one breach.
 const MAX_FRAMES: usize = 32;
 
 /// The messages of one name on one hop for which a check does not hold.
@@ -23,15 +23,15 @@ pub struct Breach {
     rule: usize,
     check: usize,
     events: Vec<EventId>,
-    /// What the first has instead.
+    /// What the first of those messages has in the field that was checked.
     seen: Shown,
 }
 
-/// The rules that have been about some message of a run.
+/// The indexes of the house rules that have applied to some message of the run.
 #[derive(Default)]
 pub struct Applied(BTreeSet<usize>);
 
-/// A name is that of a node, a role or a part, or an address.
+/// Whether a rule's `from` or `to` means this party. It may give a node, a role, a part or an address.
 fn is_called(names: Names, party: PartyId, name: &str) -> bool {
     let described = names.outline.party(party);
     let nodes = described.nodes.iter().map(|&node| names.nodes.name(node));

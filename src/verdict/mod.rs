@@ -67,7 +67,7 @@ pub enum Rules {
 
 #[derive(Debug, Default)]
 pub struct Options {
-    /// The flows are the built-in library, which the user did not ask for by name.
+    /// The user named no flow, so the flows are the built-in ones.
     pub automatic: bool,
     pub rules: Option<Rules>,
     pub strict_order: bool,
@@ -75,7 +75,7 @@ pub struct Options {
     pub house_rules: Arc<HouseRules>,
     pub waivers: Waivers,
     pub min_calls: usize,
-    /// Also those that hold no step of a flow that the user named.
+    /// List even the calls that hold no step of the user's flows, as `show` does.
     pub lists_every_call: bool,
     pub lists_pings: bool,
 }
@@ -87,7 +87,7 @@ impl Options {
 
     /// Whether a call that fits no flow gets a verdict all the same.
     pub fn judges_unfitted(&self, trace: &Trace) -> bool {
-        // Web traffic, and the E-RABs of an attach, are no call's.
+        // Web traffic, and the E-RABs of an attach, are not part of any call.
         let is_of_no_call = [Protocol::Http, Protocol::S1ap]
             .into_iter()
             .any(|protocol| trace.call.speaks_only(protocol));

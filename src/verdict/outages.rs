@@ -33,7 +33,7 @@ impl Outages {
     pub fn note(&mut self, outage: &Outage) {
         let seconds = |time: Timestamp| (time.0 / 1000) as f64 / 1e6;
         let until = seconds(outage.restored.unwrap_or(outage.latest.time));
-        // A call that ended late may bring what was known earlier.
+        // Calls end out of order, so this may be an older state of the outage than the one already noted.
         let is_news = self
             .0
             .get(&outage.number)
@@ -56,7 +56,7 @@ impl Outages {
         }
     }
 
-    /// The same, when the capture has reached its `end`.
+    /// Notes the final state of an outage, once the capture has reached its `end`.
     pub fn note_at_last(&mut self, outage: &Outage, end: Timestamp) {
         let is_worth_telling = is_worth_telling(outage, end);
         if is_worth_telling || self.0.contains_key(&outage.number) {
@@ -88,8 +88,8 @@ impl Outages {
         }
     }
 
-    /// Each outage goes with the first of the faults that are all its own, and stands in for the rest of them. One
-    /// that has no such fault gets a notice.
+    /// Attaches each outage to the first fault that it alone caused, and marks its other faults so that reports do not
+    /// repeat them. An outage that caused no fault gets a notice.
     pub fn finish(self, faults: &mut [Fault], notices: &mut Vec<Notice>) -> Vec<OutageReport> {
         let mut outages: Vec<_> = self
             .0

@@ -1,4 +1,4 @@
-//! Hangs a flow's faults on the trace's graph, where the findings of the rules hang too.
+//! Finds where a flow's fault lies in the trace's graph, so that the rules' findings behind it can be reached.
 
 use super::record::Record;
 use crate::align::{Account, Departure, Fault};
@@ -102,7 +102,7 @@ impl Points<'_> {
         });
     }
 
-    /// What made a request take the way that it did.
+    /// Adds the parts of a request that decided where it went.
     fn read_way(&mut self, request: EventId) {
         let event = &self.account.view.outline.events[request];
         if !event.opens {
@@ -153,7 +153,7 @@ impl Points<'_> {
             (0..view.outline.events.len()).filter(is_failure_at_culprit),
             Point::Onward,
         );
-        // One of its name may have gone another way, or have named its transaction wrongly.
+        // The node may have sent such a message after all, but to the wrong place or in the wrong transaction.
         for (id, event) in view.outline.events.iter().enumerate() {
             if name.accepts(event.name)
                 && culprits.contains(&event.from)

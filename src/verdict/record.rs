@@ -20,7 +20,7 @@ pub struct Record {
     pub ending: Option<Ending>,
     pub milestones: Milestones,
     pub findings: Vec<Finding>,
-    /// Empty where there are no findings for it to lead to.
+    /// Empty if there are no findings, since it serves only to connect them.
     pub graph: Graph,
     /// The release with which a machine ended the call.
     pub dropped_by: Option<EventId>,
@@ -29,11 +29,11 @@ pub struct Record {
     /// It is a ping that went unanswered, and not the first of its outage.
     pub repeats_outage: bool,
     pub media: Vec<Media>,
-    /// Against the house rules.
+    /// The breaches of house rules.
     pub breaches: Vec<super::house::Breach>,
     /// What the messages have where a check does not hold: for the fit's breaches, then for its procedures.
     pub values: Vec<String>,
-    /// By event. These and the rest are kept only for a report that shows them.
+    /// A short description of each event. This field and those below are filled only for a report that shows them.
     pub gists: Vec<Option<Shown>>,
     pub messages: Vec<MessageText>,
     pub all_frames: Vec<Frame>,
@@ -91,7 +91,7 @@ impl Record {
         self.timeline.stamps[event].frame
     }
 
-    /// Since the call's first message.
+    /// The time of an event since the call's first message.
     pub fn millis_at(&self, event: EventId) -> f64 {
         millis(self.timeline.stamps[event].offset)
     }
@@ -111,7 +111,7 @@ pub fn millis(nanos: i64) -> f64 {
     (nanos / 1000) as f64 / 1e3
 }
 
-/// Each pair of addresses once, however many offers named it.
+/// The call's audio streams. Each pair of addresses is listed once, however many offers named it.
 fn media(trace: &Trace) -> Vec<Media> {
     let last = trace.audio.iter().enumerate().filter(|(place, audio)| {
         trace.audio[place + 1..]

@@ -10,15 +10,16 @@ use crate::rules::{Finding, FindingId, Force};
 use crate::tap::{Blindness, GapKind};
 use crate::trace::{Dependency, Graph, Point, Relation};
 
-/// How far the graph is searched from one finding, and how many findings may wait on each other's causes.
+/// The most points that are searched from one finding.
 const MAX_POINTS: usize = 512;
+/// The longest chain of causes that is followed.
 const MAX_DEPTH: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Standing {
     Pending,
     InProgress,
-    /// With the finding that it follows from.
+    /// It is reported, under the finding that caused it if there is one.
     Stands(Option<FindingId>),
     /// It is about a message that the capture could not show.
     Unseen(Blindness),
@@ -26,13 +27,13 @@ enum Standing {
     Excused,
 }
 
-/// A finding that a walk came to.
+/// A finding that a walk through the graph reached.
 #[derive(Clone, Copy)]
 pub struct Reached {
     pub finding: FindingId,
-    /// It hangs on a point where the walk began.
+    /// It is at one of the points where the walk began.
     pub is_direct: bool,
-    /// At every step of the way, a node was waiting.
+    /// Every edge on the way to it is one of a node waiting.
     was_awaited: bool,
 }
 
@@ -40,7 +41,7 @@ pub struct Reached {
 pub struct Chain {
     /// The root comes first, and each other one after its own cause.
     pub findings: Vec<FindingId>,
-    /// The strongest among them: a breach that explains a failure is as bad as the failure.
+    /// The most severe force among them, since a breach that explains a failure is as bad as the failure.
     pub force: Force,
 }
 
@@ -94,7 +95,7 @@ impl<'a> Roots<'a> {
                 Standing::Pending | Standing::InProgress => {}
             }
         }
-        // An outage shows that a message did not get through, where the tap could not have.
+        // An outage proves that the message did not get through, even if the capture ends early or cannot decode it.
         let is_outage =
             cause.is_some_and(|cause| matches!(self.findings[cause].point, Point::Outage(_)));
         let blindness = blindness(finding).filter(|blindness| {
@@ -146,7 +147,7 @@ impl<'a> Roots<'a> {
         reached
     }
 
-    /// The findings that stand behind a flow's fault, which hangs on these dependencies. The nearest comes first.
+    /// The findings that may explain a flow's fault, given the points that the fault is about. The nearest comes first.
     pub fn behind(&self, fault: &[Dependency]) -> impl Iterator<Item = Reached> {
         let stands =
             |reached: &Reached| matches!(self.standings[reached.finding], Standing::Stands(_));
@@ -161,7 +162,7 @@ impl<'a> Roots<'a> {
         })
     }
 
-    /// In the order of their roots.
+    /// Groups the findings that stand by their root cause, in the order of those roots.
     pub fn chains(&self) -> Vec<Chain> {
         let standing = (0..self.findings.len())
             .filter(|&id| matches!(self.standings[id], Standing::Stands(_)));
@@ -184,7 +185,8 @@ impl<'a> Roots<'a> {
             .collect()
     }
 
-    /// The findings that would be errors, had the capture been able to show them. Its end may cut a teardown short.
+    /// The findings that would be errors, had the capture been able to show them. A teardown that the end of the
+    /// capture cut short is not among them.
     pub fn unseen(&self) -> impl Iterator<Item = (&'a Finding, Blindness)> {
         self.findings.iter().zip(&self.standings).filter_map(
             |(finding, standing)| match *standing {

@@ -31,7 +31,8 @@ pub fn undecided(flow: &Flow, reason: &str) -> Vec<StepReport> {
     (0..flow.steps.len()).map(report).collect()
 }
 
-/// The steps of the path with those that it passed by in between, and the place of each visit among them.
+/// Every step of the flow: those that the call went through, with those that it skipped in between. Also returns the
+/// index of each visit in that list.
 pub fn of_path(
     flow: &Flow,
     fit: &Fit,
@@ -80,7 +81,7 @@ pub fn notes(flow: &Flow, fit: &Fit, verdict: &FlowVerdict, record: &Record) -> 
         .collect()
 }
 
-/// Numbered across all the flow's fragments.
+/// The branches that the call took, numbered across all the flow's fragments.
 pub fn branches(flow: &Flow, fit: &Fit) -> Vec<usize> {
     let first = |fragment: usize| {
         flow.fragments[..fragment]

@@ -12,9 +12,9 @@ use crate::results::{
 use crate::trace::{Ending, Outcome, Subject};
 
 const EXAMPLES: usize = 3;
-/// Of the addresses that one fault is blamed on, and of each list that says what a run rests on.
+/// The most addresses listed for one fault, and the most entries in each list of what a run rests on.
 const MAX_LISTED: usize = 32;
-/// Of distinct faults and of distinct reasons. The calls still have all their own.
+/// The most distinct faults, and reasons for unobserved steps, in the summary. Each call still lists all its own.
 const MAX_DISTINCT: usize = 10_000;
 const MAX_UNMATCHED: usize = 1000;
 
@@ -28,8 +28,9 @@ pub struct Summary<'a> {
     outages: Outages,
     traits: Vec<String>,
     basis: Basis,
-    /// The calls that count towards `--min-calls`, and those of them whose outcome is known.
+    /// The calls that count towards `--min-calls`.
     calls: usize,
+    /// The calls of which the capture shows enough to say something. A run with none is inconclusive.
     concluded: usize,
     flows: Vec<FlowInfo>,
     faults: BTreeMap<(usize, Fingerprint, Severity, String), Fault>,
@@ -45,7 +46,8 @@ fn add_once<T: PartialEq + Clone>(all: &mut Vec<T>, more: &[T]) {
     }
 }
 
-/// What tells a fault from others of its fingerprint. Phones are many, so their addresses do not.
+/// Tells apart faults with one fingerprint, such as the same refusal by two nodes. Phones are not told apart, or each
+/// would have a fault of its own.
 fn wording(deviation: &Deviation) -> String {
     match (
         deviation.judge,
@@ -115,7 +117,7 @@ impl<'a> Summary<'a> {
         add_once(&mut self.traits, &call.traits);
         *self.subjects.entry(call.subject).or_default() += 1;
         let has_flow = call.flow != STANDARDS || !self.options.automatic;
-        // A call that only a house rule has brought in is none of the named flows'.
+        // A call that is listed only for breaking a house rule does not count as a call of the user's flows.
         let counts = usize::from(call.flow != STANDARDS || self.options.judges_every_call());
         self.calls += counts * usize::from(has_flow || call.subject <= Subject::Registration);
         self.concluded += counts
@@ -171,7 +173,7 @@ impl<'a> Summary<'a> {
             };
             let fault = self.faults.entry(key).or_insert_with(blank);
             fault.calls += 1;
-            // A fault is an outage's own only if it is so in every call.
+            // A fault is put down to an outage only if that outage caused it in every call.
             fault.deviation.outage = fault
                 .deviation
                 .outage

@@ -102,7 +102,7 @@ fn flag(role: &str, address: &str) -> String {
     }
 }
 
-/// A named role that is not in the call, while another address plays its part.
+/// The remedy when a role is not at its given address, and another address plays its part.
 fn stand_in(case: &Case, names: Names, fit: Option<&Fit>, absence: &Absence) -> Option<String> {
     let reference = &case.references.all[fit?.flow];
     let &(role, party) = fit?.stand_ins.iter().find(|(role, _)| {
@@ -118,7 +118,7 @@ fn stand_in(case: &Case, names: Names, fit: Option<&Fit>, absence: &Absence) -> 
     ))
 }
 
-/// An address with no role passes on what one of the two ends was sent.
+/// The remedy when a node seems to have a second address: one with no role passes on what the node was sent.
 fn second_address(case: &Case, names: Names, fit: &Fit, absence: &Absence) -> Option<String> {
     let events = &case.outline.events;
     events.iter().find_map(|event| {
@@ -135,7 +135,7 @@ fn second_address(case: &Case, names: Names, fit: &Fit, absence: &Absence) -> Op
     })
 }
 
-/// The hop is silent because its messages go by way of a participant that is drawn.
+/// The remedy when a hop is silent because its messages go by way of another participant of the flow.
 fn crossing(
     case: &Case,
     names: Names,
@@ -213,7 +213,7 @@ pub fn of_doubt(case: &Case, names: Names, fit: Option<&Fit>, doubt: &Undecided)
     }
 }
 
-/// The call's order is right only by an offset that nothing else confirms.
+/// Why the call is inconclusive, if its order is right only by a clock offset that nothing else confirms.
 pub fn of_clocks<'a>(case: &'a Case) -> impl Iterator<Item = Unseen> + use<'a> {
     let frames = || case.record.timeline.stamps.iter().map(|stamp| stamp.frame);
     let doubtful = (case.clocks.shifts.iter()).filter(move |shift| shift.puts_in_doubt(frames()));

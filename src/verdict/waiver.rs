@@ -43,7 +43,7 @@ struct File {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Waiver {
-    /// With one, it holds in that test of a plan and nowhere else.
+    /// If given, the waiver holds only in that test of a plan.
     test: Option<String>,
     flow: Option<String>,
     rule: Option<Spanned<String>>,
@@ -51,7 +51,7 @@ struct Waiver {
     from: Option<String>,
     to: Option<String>,
     message: Option<String>,
-    /// Without one, a refusal is covered whatever its code.
+    /// If not given, a refusal is covered whatever its code.
     code: Option<u32>,
     occurrence: Option<usize>,
     checks: Option<Vec<String>>,
@@ -104,7 +104,7 @@ impl Waiver {
                         .is_some_and(|part| same_name(waived, part) || waived == UNNAMED)
             })
         };
-        // A call that deviates from a built-in flow only as the rules say is judged by them alone.
+        // A waiver may name a built-in flow and still cover a call that is now left to the standards.
         let is_by_rules_alone = flow == STANDARDS && deviation.judge == Judge::Standards;
         self.flow
             .as_ref()
@@ -263,7 +263,7 @@ impl Waivers {
         })
     }
 
-    /// A test gets none, since another test may need the waiver.
+    /// Warnings of expired and unused waivers. A test of a plan gets none, since another test may need the waiver.
     pub(super) fn notices(&self, faults: &[Fault]) -> Vec<Notice> {
         if self.test.is_some() {
             return Vec::new();

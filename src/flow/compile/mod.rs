@@ -20,7 +20,7 @@ use crate::protocol::Name;
 use directives::has_directive;
 
 const MAX_STEPS: usize = 5000;
-/// Stands at the far end of a gate.
+/// The participant at the far end of a gate, which is an arrow to or from the edge of the diagram.
 const OUTSIDE: &str = "(outside)";
 
 struct Builder<'a> {
@@ -37,9 +37,9 @@ struct Builder<'a> {
     mistakes: usize,
     /// The steps that their labels, or those of their requests, call optional.
     optional: Vec<usize>,
-    /// Those of the `opt` that is being read; `None` in any other place.
+    /// The `required unless` directives of the `opt` that is being read. `None` outside an `opt`.
     excuses: Option<Vec<Excuse>>,
-    /// A call may pass by the place that is being read.
+    /// The place that is being read is in a fragment that a call may skip.
     conditional: bool,
     in_loop: bool,
     is_end_to_end: bool,
@@ -48,7 +48,7 @@ struct Builder<'a> {
     has_variations: bool,
 }
 
-/// Mistakes do not stop it: they are among the flow's remarks.
+/// Compiles a diagram. Mistakes do not stop it: they go among the flow's remarks.
 pub fn compile(
     name: String,
     files: Arc<[TextFile]>,

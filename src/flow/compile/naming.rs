@@ -13,7 +13,7 @@ fn is_for_invite(status: StatusPattern) -> bool {
 /// The steps that await a final answer on one hop, latest first.
 struct Asked<'a>(Vec<(usize, &'a Step)>);
 
-/// What one reading of a label comes to on its hop.
+/// What one reading of a label means, given the requests that are open on its hop.
 struct Meaning {
     /// Empty for a status that answers nothing that is checked.
     names: Vec<Name>,

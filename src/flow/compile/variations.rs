@@ -26,7 +26,7 @@ fn section(item: &Item) -> Option<&str> {
     is_heading(heading).then_some(heading)
 }
 
-/// Takes away the frames that only colour a variation, so that its heading is in sight.
+/// Removes the frames that only colour a variation, so that its heading can be found.
 fn unframed<'a>(items: &'a [Item], all: &mut Vec<&'a Item>) {
     for item in items {
         match &item.statement {

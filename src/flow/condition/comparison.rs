@@ -48,7 +48,8 @@ impl Comparison {
             let absent = values.iter().filter(|value| !is_among(value.exposed()));
             absent.cloned().collect::<Vec<_>>()
         };
-        // Another field offers a choice, as the Contacts of a redirection do for the next Request-URI.
+        // Against another field, any one of its values will do, as any Contact of a redirection does for the next
+        // Request-URI.
         let is_choice = *field != self.field && !self.may_add && !ours.is_empty();
         Difference {
             lost: if is_choice {

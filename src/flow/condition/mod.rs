@@ -100,7 +100,7 @@ impl Condition {
     /// `other` is the message of [`Self::other_step`].
     pub fn holds(&self, message: &Message, other: Option<&Message>) -> bool {
         let field = &self.field;
-        // What cannot be read is not thereby absent.
+        // A malformed body has no values, and must not pass a test for absence.
         let passes = |values: &[Value]| {
             self.test.accepts_read(values, message, other)
                 && (!values.is_empty() || self.malformation(message).is_none())
@@ -147,7 +147,7 @@ impl Condition {
 }
 
 impl Test {
-    /// Whether it picks some values from others, with no other step to look at.
+    /// Whether the test accepts some values and rejects others, by the value alone.
     pub(super) fn selects(&self) -> bool {
         !matches!(
             self,
@@ -224,7 +224,7 @@ impl Test {
             Self::Is(UriKind::GlobalNumber) => any(&uri::is_global_number),
             Self::Count(range) => range.contains(&values.len()),
             Self::SameAs(_) => true,
-            // These need the message to say more.
+            // These tests need the whole message. From the values alone, only their presence can be checked.
             Self::Fits(_) | Self::Signed(_) | Self::Near(_) => !values.is_empty(),
             Self::Every { test, .. } => {
                 !values.is_empty() && values.chunks(1).all(|one| test.accepts_each(one, text))

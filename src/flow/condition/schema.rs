@@ -14,13 +14,13 @@ use crate::problem::suggest;
 use crate::protocol::{Field, JsonPointer, Message};
 use crate::text::read_exactly;
 
-/// In bytes, of a value that does not fit.
+/// The most bytes quoted of a value that does not fit.
 const QUOTED: usize = 60;
 const OPEN_API_SCHEMAS: &str = "/components/schemas";
 
 #[derive(Clone)]
 pub struct Schema {
-    /// As the check names it.
+    /// The schema's file and pointer, as the check gives them.
     written: String,
     location: Url,
     compiled: Arc<(Schemas, SchemaIndex)>,
@@ -33,7 +33,8 @@ struct Loader {
 impl UrlLoader for Loader {
     fn load(&self, url: &str) -> Result<Value, Box<dyn Error>> {
         let url = Url::parse(url)?;
-        // Under an `$id` on the web, a reference to a neighbour leads there too.
+        // If the schema's `$id` is a web address, a reference to a file beside it resolves to the web too. That file is
+        // read in its place.
         let copy = || {
             Some(self.folder.join(url.path_segments()?.next_back()?)).filter(|path| path.is_file())
         };
@@ -76,7 +77,7 @@ fn is_open_api(document: &Value) -> bool {
         .any(|key| document.get(key).is_some())
 }
 
-/// OpenAPI before 3.1 says these things otherwise than JSON Schema does.
+/// Rewrites `nullable` and the exclusive bounds of OpenAPI before 3.1 as JSON Schema has them.
 fn modernise(value: &mut Value) {
     fn of_schema(schema: &mut Map<String, Value>) {
         if schema.get("nullable") == Some(&Value::Bool(true))
@@ -170,7 +171,7 @@ impl Schema {
         })
     }
 
-    /// What keeps the field from fitting.
+    /// Why the field is not valid by the schema, or `None` if it is.
     pub(super) fn objection(&self, field: &Field, message: &Message) -> Option<String> {
         let (schemas, index) = &*self.compiled;
         field
@@ -237,7 +238,7 @@ impl fmt::Display for Schema {
     }
 }
 
-/// Conditions that read alike in this form share their answers.
+/// Conditions with the same debug text are evaluated only once, so this must tell schemas apart.
 impl fmt::Debug for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.location.as_str())

@@ -119,7 +119,7 @@ impl Signer {
         Ok(Self::Named(name.to_owned(), keys))
     }
 
-    /// What keeps the message from being well signed.
+    /// Why the message is not validly signed, or `None` if it is.
     pub(super) fn objection(&self, message: &Message) -> Option<String> {
         match &message.signatures()[..] {
             [] => Some("no JWS".into()),

@@ -33,7 +33,7 @@ const TESTS: [&str; 20] = [
     "signed",
     "within",
 ];
-/// It goes before the field.
+/// The word that goes before a field to make the test apply to each of its values.
 pub const EVERY: &str = "every";
 const TLS_VERSIONS: [&str; 4] = ["1.0", "1.1", "1.2", "1.3"];
 const URI_KINDS: [(&str, UriKind); 3] = [
@@ -54,7 +54,7 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    /// There are no steps.
+    /// The context of a check that is in no diagram, and so can refer to no step.
     pub fn of_file(file: Option<&'a Path>) -> Self {
         Self {
             step: &|_| {
@@ -87,7 +87,7 @@ impl<'a> Context<'a> {
 /// A word, or what stands between two quotes.
 struct Token<'a> {
     text: &'a str,
-    /// With its quotes.
+    /// Where it is in the text, including its quotes.
     place: Range<usize>,
 }
 
@@ -234,7 +234,7 @@ fn signer(field: &Field, operands: &[&str], context: Context) -> Result<Signer, 
     }
 }
 
-/// The versions that compare so. `verb` is one of `<`, `<=`, `>` and `>=`.
+/// A test for the TLS versions that meet a comparison. `verb` is one of `<`, `<=`, `>` and `>=`.
 fn tls_versions(verb: &str, bound: &str) -> Result<Test, Mistake> {
     expect_known(&Test::Differs(bound.into()), "TLS version", &TLS_VERSIONS)?;
     let compares = |digits: &&str| match (*digits).cmp(bound) {
@@ -353,7 +353,7 @@ fn comparison(
     }))
 }
 
-/// A value that is never reported would fail every call, or pass every one.
+/// Refuses a value that the field can never have, since the check would fail every call or pass every one.
 fn expect_known(test: &Test, what: &str, known: &[&str]) -> Result<(), Mistake> {
     let named = match test {
         Test::OneOf(names) => &names[..],

@@ -6,7 +6,7 @@ use super::{Check, Condition, Difference, Nearness, Test, UriKind};
 use crate::protocol::{Field, Message, Value};
 
 const LONGEST: usize = 160;
-/// How much is shown of what two values share before they part.
+/// How much of the common start of two values is shown before the place where they differ.
 const LEAD: usize = 30;
 
 fn shortened(text: &str) -> String {

@@ -30,7 +30,7 @@ pub enum Code {
 pub enum Level {
     /// The diagram cannot be read.
     Unreadable,
-    /// It can, but a check in it cannot be made.
+    /// The diagram can be read, but one of its checks cannot be made.
     Unusable,
     Error,
     Warning,

@@ -6,7 +6,7 @@ use super::Severity;
 use crate::flow::{Flow, Role, Visit};
 use crate::protocol::{Method, Name, Protocol};
 
-/// How a visit hangs on the earlier ones of its sender.
+/// How a visit depends on the earlier visits of its sender.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub struct Links {
     /// The request that it answers.
@@ -36,7 +36,8 @@ impl Links {
     }
 }
 
-/// For each earlier place on a sender's lifeline, how bad it is to overtake that. It is worked out when first asked for.
+/// For each earlier place on the sender's lifeline, the severity of sending this visit ahead of it. It is worked out
+/// when first asked for.
 pub type Precedence = OnceLock<Box<[Option<Severity>]>>;
 
 #[derive(Debug, Clone)]

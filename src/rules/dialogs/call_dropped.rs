@@ -14,7 +14,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         // A call may lose a leg or a branch, and go on.
         let force = match release.prompt {
             _ if Some(release.event) != last => Force::Explanation,
-            // That is what the node is there for.
+            // A node that ends a call whose credit has run out is doing its job.
             Some(Prompt::FinalUnits(_)) => Force::Warning,
             _ => Force::Error,
         };

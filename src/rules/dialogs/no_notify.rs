@@ -11,7 +11,7 @@ use crate::trace::{Point, Trace, Transaction};
 const NO_NOTIFICATION: u16 = 204;
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
-    // The hop nearest the client has the response as that saw it.
+    // Only the hop nearest the client shows the response as the client got it.
     let subscriptions = trace.transactions.iter().filter(|transaction| {
         matches!(
             transaction.name,

@@ -28,7 +28,8 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     }
 }
 
-/// Its transaction needs it, it was never sent soundly, and nothing shows that its receiver could use it.
+/// Whether a garbled message was as good as lost: its transaction needs it, no sound copy was sent, and nothing shows
+/// that its receiver could use it.
 fn is_lost(trace: &Trace, id: EventId) -> bool {
     let (message, Some(transaction)) = (trace.message(id), trace.transaction_of(id)) else {
         return false;

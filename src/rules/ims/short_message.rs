@@ -11,7 +11,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     if trace.outline.subject != Subject::Message {
         return;
     }
-    // Each on the hop where it starts.
+    // Each short message is taken on its first hop, so that its relayed copies do not count again.
     let first_hops = trace
         .transactions
         .iter()

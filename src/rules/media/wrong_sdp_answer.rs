@@ -19,7 +19,7 @@ fn finding(trace: &Trace, offer: &Offer) -> Option<Finding> {
         trace.sip(event).map(|sip| sip.ids.body)
     });
     let event = trace.event(answer);
-    // A node that passes both on as they are has no part in it.
+    // A node that passes the offer and the answer on unchanged is not to blame.
     let is_unchanged = |event| {
         trace
             .event(event)

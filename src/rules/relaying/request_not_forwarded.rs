@@ -72,7 +72,7 @@ fn acknowledgement(trace: &Trace, received: EventId, response: EventId) -> Findi
     .quoting(trace, received, QUOTED)
 }
 
-/// The repeats of the request show that no answer came, so it is the answer's way that the tap is asked about.
+/// The repeats of the request already show that no answer came, so the tap is asked about the answer's hop.
 fn unanswered(trace: &Trace, transaction: &Transaction, next: PartyId) -> Finding {
     let text = say![
         transaction.server,

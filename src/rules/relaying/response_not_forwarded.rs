@@ -53,7 +53,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         };
         let mut finding = finding(trace, kept, (waiting.server, waiting.client), wait);
         if let Some(absence) = &mut finding.absence {
-            // Whichever side keeps repeating itself shows that it never came.
+            // If either side keeps repeating its message, the response never got through.
             let is_asked_again =
                 waiting.name != Name::INVITE && trace.timeline.is_insistent(waiting.first);
             absence.prompt = if is_asked_again {

@@ -19,7 +19,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         if responses.len() < 2 {
             continue;
         }
-        // From the callee to the caller. The node at each place sent the response at that place.
+        // The nodes from the callee to the caller: the sender of each response, in the same order.
         let senders = responses.iter().map(|&relayed| trace.event(relayed).from);
         let path: Vec<PartyId> = senders
             .chain([trace.event(responses[responses.len() - 1]).to])

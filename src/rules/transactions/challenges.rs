@@ -44,7 +44,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     }
 }
 
-/// About the lack of another attempt.
+/// A finding that the client never tried again.
 fn retry(
     trace: &Trace,
     rule: Rule,

@@ -32,7 +32,7 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
             && force_of_attempt(trace, transaction, refusal).is_some()
     });
     for (transaction, refusal) in refused() {
-        // A refusal that led to another counts for as much as that one does.
+        // A refusal that led to another is as severe as that other one.
         let force = match () {
             () if Some(transaction.id) == trace.attempt => {
                 force_of_attempt(trace, transaction, refusal)

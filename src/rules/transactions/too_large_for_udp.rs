@@ -23,7 +23,7 @@ fn finding(trace: &Trace, transaction: &Transaction) -> Option<Finding> {
             .request
             .is_some_and(|request| trace.message(request).fragmented_size().is_none())
     };
-    // A node that took fragments before, or that has died since, says nothing of their fate.
+    // Size is not to blame if the node has answered a fragmented message before, or has since stopped answering at all.
     let is_about_size = answered.clone().all(is_small)
         && answered.any(|other| {
             other.id > transaction.id

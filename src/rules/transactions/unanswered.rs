@@ -36,7 +36,7 @@ fn is_owed(trace: &Trace, transaction: &Transaction) -> bool {
                 && !trace.lost_seizure(transaction)
                 && trace.failed_continuity(transaction).is_none()
         }
-        // A reset frees the circuit. It makes good a release only if it does not come for want of the RLC.
+        // A reset frees the circuit too. It stands in for the RLC, unless it was sent because the RLC never came.
         Name::Isup(_) => {
             let resets = |other: &Transaction| {
                 matches!(other.name, Name::Isup(RSC | GRS))
@@ -48,7 +48,7 @@ fn is_owed(trace: &Trace, transaction: &Transaction) -> bool {
             !trace.transactions.iter().any(resets)
         }
         _ if !trace.has_lost_fork(transaction) => true,
-        // A branch that never stirs has merely lost the fork, unless the caller had to wait for it.
+        // A branch that never responds has merely lost the fork, unless the caller had to wait for it.
         _ if transaction.responses.is_empty() => failover_delay(trace, transaction).is_some(),
         // Nor does a branch that is never cancelled owe an answer.
         _ => {

@@ -115,7 +115,7 @@ impl Builder<'_> {
         self.add_undeliverable(point, transaction.first, self.trace.next_hop(transaction));
     }
 
-    /// An INVITE that nobody wants goes on until a CANCEL reaches its server.
+    /// An INVITE whose caller has gone stays unanswered until a CANCEL reaches its server.
     fn add_cancellation(&mut self, point: Point, transaction: &Transaction) {
         let trace = self.trace;
         match transaction
@@ -150,10 +150,10 @@ impl Builder<'_> {
         }
     }
 
-    /// Why a client may not have cancelled what nobody wanted since this event.
+    /// Why a client may not have cancelled a request that has been needless from `since` on.
     fn add_uncancelled(&mut self, transaction: &Transaction, since: EventId) {
         let owed = Point::Request(transaction.client, transaction.name.cancellation());
-        // A client that has taken in no provisional response may not cancel.
+        // A client may not cancel until it has received a provisional response.
         self.followed(owed, Point::Repetition(transaction.first));
         if let Some(cancel) = self
             .trace

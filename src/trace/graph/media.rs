@@ -82,7 +82,7 @@ impl Builder<'_> {
     }
 
     /// A media timer hangs up on a call in which its node hears nothing.
-    pub(super) fn add_starvation(&mut self, point: Point, release: EventId) {
+    pub(super) fn add_media_timeout(&mut self, point: Point, release: EventId) {
         let trace = self.trace;
         let sender = trace.event(release).from;
         for (audio, stream) in trace

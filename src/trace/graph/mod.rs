@@ -1,7 +1,8 @@
 //! What each thing in a call depended on: what its sender waited for, and what its sender was told.
 //!
-//! Findings hang on its points, and `verdict::roots` follows its edges. To be earlier is not to be a cause, so each
-//! edge stands for a fact of a protocol. What went well has no edges, and a healthy call has hardly any.
+//! Each finding is about one of its points, and `verdict::roots` follows its edges from a finding to its cause. Coming
+//! earlier does not make a cause, so each edge stands for a fact of a protocol. Edges are added only for what went
+//! wrong, so a healthy call has hardly any.
 
 mod acknowledgements;
 mod addresses;
@@ -57,7 +58,7 @@ pub struct Dependency {
 pub enum Relation {
     /// The node could not act until then.
     Waited,
-    /// The node acted on it, or the one trouble shows in both.
+    /// The node acted on it, or both points are signs of one trouble.
     Followed,
     /// The node acted on these aspects of a message, and a flaw in any other is no cause.
     Read(Aspects),
@@ -127,7 +128,8 @@ impl Builder<'_> {
         self.add(point, Relation::Followed, on);
     }
 
-    /// A flaw may have come in on any hop of the message's way.
+    /// Makes `point` depend on these aspects of a message, on every hop that it took, since a flaw may have come in on
+    /// any.
     fn read(&mut self, point: Point, aspects: impl Into<Aspects>, message: EventId) {
         let (trace, aspects) = (self.trace, aspects.into());
         for copy in trace.outline.journey_back(message) {
@@ -135,7 +137,8 @@ impl Builder<'_> {
         }
     }
 
-    /// What a node that needed a transaction to succeed had of it by then: a refusal, or nothing.
+    /// Makes `point` depend on a transaction that had to succeed: on its refusal, if that came before `by`, and
+    /// otherwise on its lacking answer.
     fn needed(&mut self, point: Point, transaction: &Transaction, by: Option<EventId>) {
         match transaction.fate {
             Fate::Refused(refusal)

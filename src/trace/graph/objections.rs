@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Message, Protocol};
 
-/// A side of a message that can be wrong.
+/// A respect in which a message can be wrong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Aspect {
-    /// A header without which nothing can be done with it is lacking, or cannot be parsed.
+    /// A header that the receiver cannot do without is lacking, or cannot be parsed.
     Syntax,
     /// Another header is lacking. A node either refuses the message, or makes do.
     Completeness,
@@ -19,11 +19,11 @@ pub enum Aspect {
     Order,
     /// Its Request-URI, or the way that it took.
     Target,
-    /// That it went past a proxy, as it may.
+    /// That it bypassed a proxy, as it is allowed to.
     Shortcut,
     /// Where it says that signalling is to go.
     Address,
-    /// Where responses are to go, or where it went as one.
+    /// Where a request says that responses are to go, or where a response was sent.
     ReturnAddress,
     /// That it needs IP fragments.
     Size,
@@ -36,7 +36,7 @@ pub enum Aspect {
     Security,
     /// How long it asks to be valid for.
     Interval,
-    /// The way round which it has already been.
+    /// That it has passed this node before.
     Loop,
     /// Nothing that a receiver acts on.
     Other,

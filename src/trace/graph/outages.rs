@@ -40,7 +40,8 @@ impl Trace {
         self.timeline.hosts_of(party).any(|address| address == host)
     }
 
-    /// The first time that a node met an outage, if that was on getting a message and no later than `until`.
+    /// The first attempt in which the receiver of a message ran into an outage, just after getting the message and no
+    /// later than `until`.
     pub fn attempt_on(
         &self,
         outage: &Outage,
@@ -106,7 +107,7 @@ impl Builder<'_> {
                     || outage.user.is_some() && outage.user == callee
             }
         };
-        // The node's latest prompt is the request, or the answer to something that it asked first.
+        // The node would have tried its next hop on getting the request, or on getting the answer to a query about it.
         let prompts = || {
             trace
                 .children(transaction)
@@ -129,6 +130,8 @@ impl Builder<'_> {
                         .is_some_and(|protocol| protocol != child.name.protocol())
                 })
         };
+        // The likeliest cause ranks lowest: an outage that the node ran into just now, then one of the request's
+        // target, then one of a peer that the node monitors.
         let rank = |outage: &Outage| {
             let is_client = trace
                 .timeline
@@ -223,7 +226,7 @@ impl Builder<'_> {
                     trace.is_at(receiver, outage.peer.ip())
                         && trace.attempt_on(outage, prompt, until).is_some()
                 }
-                // Either the prompt never got in, or what is owed is stuck behind other data.
+                // Either the prompt never reached the node, or its reply is stuck behind unacknowledged TCP data.
                 Trouble::Down(_) if outage.is_stall() => {
                     let holds = outage.first.time.0 <= since.0 + T2 && outage.end() >= since;
                     holds

@@ -63,7 +63,8 @@ impl Builder<'_> {
         }
     }
 
-    /// A node knows no dialog whose 2xx never reached it, or whose end never reached the other side.
+    /// Why a node answered 481: the dialog's 2xx never reached it, or it ended the dialog and the other side never
+    /// heard.
     fn add_unknown_dialog(&mut self, point: Point, transaction: &Transaction) {
         let trace = self.trace;
         // A server forgets an INVITE that it has answered.

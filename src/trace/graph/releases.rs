@@ -58,7 +58,7 @@ impl Builder<'_> {
                 self.waited(point, Point::Answer(transaction.first));
             }
             Some(transaction) => self.add_set_up(point, transaction, Some(release.event)),
-            None => self.add_starvation(point, release.event),
+            None => self.add_media_timeout(point, release.event),
         }
     }
 }

@@ -39,7 +39,7 @@ impl Builder<'_> {
         }
     }
 
-    /// Each with the node that has it, and the message from which it does.
+    /// Each duty that was not met: the node that had it, the message that gave rise to it, and its point.
     fn unmet_duties(&self) -> Vec<(PartyId, EventId, Point)> {
         let trace = self.trace;
         let duty = |prompt: EventId, point| (trace.event(prompt).to, prompt, point);
