@@ -1,7 +1,7 @@
 //! What a lab says of changes: the fields that it does not care for, and the changes that it has reviewed.
 
 use jiff::civil::Date;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
 use super::fields::is_within;
@@ -39,12 +39,27 @@ pub struct Acceptance {
     node: Option<String>,
     field: Option<String>,
     message: Option<String>,
+    #[serde(default, deserialize_with = "text_or_number")]
     now: Option<String>,
     test: Option<String>,
     pub reason: Spanned<String>,
     pub expires: Option<Spanned<toml::Value>>,
     #[serde(skip)]
     pub expired_on: Option<Date>,
+}
+
+/// Many new values are numbers, such as a bandwidth, and people write those without quotes.
+fn text_or_number<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a text in quotes, or a whole number")]
+    enum Written {
+        Text(String),
+        Number(i64),
+    }
+    Ok(Some(match Written::deserialize(reader)? {
+        Written::Text(text) => text,
+        Written::Number(number) => number.to_string(),
+    }))
 }
 
 impl Acceptance {

@@ -252,6 +252,17 @@ fn a_change_is_accepted_with_a_reason_until_that_expires() {
 }
 
 #[test]
+fn an_accepted_number_needs_no_quotes() {
+    drops(&call("", "| X-Mode: 1"), &call("", "| X-Mode: 2"))
+        .file(
+            "waivers.toml",
+            "[[change]]\nfield = 'X-Mode'\nnow = 2\nreason = 'Agreed.'",
+        )
+        .run("diff old.pcap new.pcap --fail-on change --waivers waivers.toml")
+        .expect(0, "reason: Agreed.");
+}
+
+#[test]
 fn every_protocol_is_compared() {
     let policy = |bandwidth| {
         format!("A B AAR session=s{bandwidth} | 517/516=#{bandwidth}\nB A AAA session=s{bandwidth}")
