@@ -3,7 +3,7 @@
 
 use std::sync::LazyLock;
 
-use flowcheck::fuzzing::{TARGETS, Target};
+use flowcheck::fuzzing::{Target, targets};
 
 /// The allocator of the real binary. The system's takes a fifth of the time of `check`.
 #[global_allocator]
@@ -11,7 +11,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let wanted = std::env::var("FLOWCHECK_TARGET").unwrap_or_default();
-    let found = TARGETS.iter().find(|(name, _)| *name == wanted);
+    let found = targets().find(|(name, _)| *name == wanted);
     found.expect("FLOWCHECK_TARGET names a target").1
 });
 

@@ -69,18 +69,22 @@ impl Choice {
         else {
             return Ok(Config::default());
         };
-        let file = TextFile::read(&path, "check the path given to --config")?;
-        file.refuse_control_characters()?;
-        let config: Config = file.toml("the keys are those of the flags, such as flows = [\"agreed.puml\"] and nodes = \"lab.toml\"")?;
-        let config = config.relative_to(path.parent().unwrap_or(Path::new("")));
-        Ok(Config {
-            file: Some(path),
-            ..config
-        })
+        Config::read(&path)
     }
 }
 
 impl Config {
+    pub fn read(path: &Path) -> Result<Self, Problem> {
+        let file = TextFile::read(path, "check the path given to --config")?;
+        file.refuse_control_characters()?;
+        let config: Config = file.toml("the keys are those of the flags, such as flows = [\"agreed.puml\"] and nodes = \"lab.toml\"")?;
+        let config = config.relative_to(path.parent().unwrap_or(Path::new("")));
+        Ok(Config {
+            file: Some(path.to_owned()),
+            ..config
+        })
+    }
+
     /// The keys that say how calls are read and judged, which a test plan may set too.
     pub const JUDGING_KEYS: &[&str] = &[
         "flows",

@@ -29,6 +29,8 @@ use miette::{GraphicalReportHandler, GraphicalTheme};
 
 use exit::Exit;
 use output::{print, warn};
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) use {config::Config, plan::Plan};
 
 const EXAMPLES: &str = "\
 Examples:

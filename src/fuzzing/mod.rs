@@ -1,6 +1,7 @@
 //! What the fuzz targets in `fuzz/` call. It is no part of the library's interface.
 
 mod dialogue;
+mod files;
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,6 +15,7 @@ use crate::flow::{Flow, Vocabulary, library};
 use crate::network::Network;
 use crate::protocol::{Decoded, Decoder};
 use crate::report::{Terminal, json, lint, text};
+use crate::results::Report;
 use crate::trace::Trace;
 use crate::verdict::Options;
 
@@ -38,7 +40,7 @@ static SAMPLE: LazyLock<Vec<Call>> =
 
 pub type Target = fn(&[u8]);
 
-pub const TARGETS: [(&str, Target); 14] = [
+const TARGETS: [(&str, Target); 14] = [
     ("capture", |bytes| apply_rules(calls_in(bytes))),
     // Its seeds are real sessions with their secrets.
     ("tls", |bytes| apply_rules(calls_in(bytes))),
@@ -57,6 +59,11 @@ pub const TARGETS: [(&str, Target); 14] = [
     ("diagram", diagram),
     ("text", |bytes| drop(crate::text::decode(bytes))),
 ];
+
+/// Every target, with its name.
+pub fn targets() -> impl Iterator<Item = (&'static str, Target)> {
+    TARGETS.into_iter().chain(files::TARGETS.iter().copied())
+}
 
 pub(crate) fn calls_in(capture: &[u8]) -> Vec<Call> {
     calls(|sink| drop(capture::read_bytes(capture.to_vec(), sink)))
@@ -150,22 +157,31 @@ fn discard_output(write: impl FnOnce(&mut Terminal) -> io::Result<()>) {
     .expect("the report is written");
 }
 
+/// The capture is taken to go on for ever, so that its end excuses nothing.
+pub(crate) fn report_on<'a>(
+    calls: Vec<Call>,
+    references: &'a References<'a>,
+    options: &'a Options,
+) -> Report<'a> {
+    let found = calls
+        .into_iter()
+        .map(|call| Found::Call(call, true))
+        .collect();
+    engine::run_on(
+        found,
+        references,
+        options,
+        (Timestamp(0), Timestamp(i64::MAX)),
+    )
+    .expect("the calls are judged")
+}
+
 fn judge(calls: Vec<Call>, references: &References) {
     let options = Options {
         automatic: references.automatic,
         ..Options::default()
     };
-    let found = calls
-        .into_iter()
-        .map(|call| Found::Call(call, true))
-        .collect();
-    let mut report = engine::run_on(
-        found,
-        references,
-        &options,
-        (Timestamp(0), Timestamp(i64::MAX)),
-    )
-    .expect("the calls are judged");
+    let mut report = report_on(calls, references, &options);
     let extras = text::Extras {
         steps: true,
         ladder: true,
@@ -214,7 +230,7 @@ fn any_dialogue_gets_a_verdict() {
 #[test]
 fn the_inputs_that_fuzzing_found_do_no_harm() {
     let mut replayed = 0;
-    for (name, target) in TARGETS {
+    for (name, target) in targets() {
         for entry in std::fs::read_dir(format!("fuzz/kept/{name}"))
             .into_iter()
             .flatten()
