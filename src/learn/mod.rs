@@ -8,6 +8,8 @@ mod names;
 mod plantuml;
 mod races;
 mod steps;
+#[cfg(test)]
+mod tests;
 
 use crate::align::{self, Contents, References};
 use crate::call::Nodes;

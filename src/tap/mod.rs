@@ -6,6 +6,8 @@ mod directions;
 mod directory;
 mod gaps;
 mod sight;
+#[cfg(test)]
+mod tests;
 
 use std::net::{IpAddr, SocketAddr};
 

@@ -18,6 +18,8 @@ mod record;
 mod roots;
 mod steps;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod unseen;
 mod waiver;
 mod wording;
