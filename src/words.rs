@@ -20,7 +20,12 @@ pub fn printable(text: &str) -> String {
 
 /// "1 call", "2 calls"
 pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    let ending = match number {
+        1 => "",
+        _ if noun.ends_with("ch") || noun.ends_with('s') => "es",
+        _ => "s",
+    };
+    format!("{number} {noun}{ending}")
 }
 
 pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
@@ -53,16 +58,6 @@ pub fn clock(seconds: f64) -> String {
     let time = jiff::Timestamp::from_millisecond((seconds * 1e3).round() as i64);
     time.map(|time| format!("{time:.3}").replace('T', " ").replace('Z', ""))
         .unwrap_or_default()
-}
-
-/// "in 5 calls: a, b, c, ..."
-pub fn in_calls(calls: usize, examples: &[String]) -> String {
-    format!(
-        "in {}: {}{}",
-        count(calls, "call"),
-        list(examples),
-        if calls > examples.len() { ", ..." } else { "" }
-    )
 }
 
 /// "alice to unknown"

@@ -143,7 +143,8 @@ fn conclude<'a>(
         Reporter::default(),
         Summary::new(references, options, std::mem::take(&mut records.outages)),
     );
-    let mut pings = 0;
+    records.roster = reporter.roster(&mut records, references, options)?;
+    let (mut pings, mut unanswered_pings) = (0, 0);
     for place in 0..records.entries.len() {
         match reporter.report(
             records.entries[place],
@@ -155,6 +156,7 @@ fn conclude<'a>(
             Reported::Judged(call) => summary.add(&call),
             Reported::Unmatched(name) => summary.add_unmatched(name),
             Reported::Ping => pings += 1,
+            Reported::UnansweredPing => unanswered_pings += 1,
             Reported::PingOfOutage => {}
         }
     }
@@ -163,6 +165,8 @@ fn conclude<'a>(
         unjoined: records.unjoined,
         web_messages: records.web + capture.web_messages,
         pings,
+        unanswered_pings,
+        not_selected: records.not_selected,
         ..capture
     };
     let mut overview = summary.finish(capture, records.tap.directory.inferred(&references.nodes));
@@ -198,7 +202,10 @@ impl<'a, R: Borrow<References<'a>>> Calls for Judged<'a, R> {
                 .map_err(io::Error::other)?
             {
                 Reported::Judged(call) => visit(*call),
-                Reported::Unmatched(_) | Reported::Ping | Reported::PingOfOutage => Ok(()),
+                Reported::Unmatched(_)
+                | Reported::Ping
+                | Reported::UnansweredPing
+                | Reported::PingOfOutage => Ok(()),
             }
         })
     }

@@ -14,8 +14,8 @@ use crate::protocol::{Message, Protocol, Spent};
 use crate::results::MessageText;
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::tap::Tap;
-use crate::trace::{PartyId, Trace};
-use crate::verdict::{Applied, Options, Outages, Record, Rules, gists, naming};
+use crate::trace::{PartyId, Subject, Trace};
+use crate::verdict::{Applied, Options, Outages, Record, Roster, Rules, gists, naming};
 
 /// Messages are kept for the first calls, then for this many of each fit, and for this many in all.
 const DUMPED_FIRST: usize = 40;
@@ -31,6 +31,7 @@ pub struct Records {
     pub clocks: Clocks,
     pub outages: Outages,
     pub applied: Applied,
+    pub roster: Roster,
     pub profiler: Option<Profiler>,
     pub spool: Spool,
     pub entries: Vec<Entry>,
@@ -39,6 +40,7 @@ pub struct Records {
     /// What no judge had anything to say about.
     pub other_calls: usize,
     pub unjoined: usize,
+    pub not_selected: usize,
     /// In messages.
     pub web: usize,
 }
@@ -190,6 +192,7 @@ impl<'a> Recorder<'a> {
             }
         }
         if !call.is_selected {
+            records.not_selected += usize::from(trace.outline.subject != Subject::Ping);
             return Ok(());
         }
         if let Some(profiler) = &mut records.profiler {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Keeping;
 use super::recorder::{Entry, Records};
@@ -11,11 +11,14 @@ use crate::results::{CallName, CallReport};
 use crate::spool::{Slot, SpoolError};
 use crate::trace::Outline;
 use crate::verdict::{
-    Case, Circumstances, Fitted, FlowVerdict, Options, Questions, Reach, Record, Rules,
+    Case, Circumstances, Fitted, FlowVerdict, Options, Questions, Reach, Record, Roster, Rules,
 };
 
 /// What is kept for reuse is forgotten when it has this many events.
 const MAX_CACHED_EVENTS: usize = 30_000;
+/// How many of the first calls the roster is drawn from, and how many in all.
+const ROSTER_FIRST: usize = 50;
+const ROSTER_MOST: usize = 150;
 
 struct Shared {
     outline: Outline,
@@ -36,6 +39,8 @@ pub enum Reported {
     Unmatched(CallName),
     /// A ping with nothing wrong.
     Ping,
+    /// A ping whose answer the capture could not show, or that the rules were not asked about.
+    UnansweredPing,
     /// One more ping that an outage has counted.
     PingOfOutage,
 }
@@ -63,6 +68,7 @@ impl Reporter {
             options,
             tap: &records.tap,
             clocks: &records.clocks,
+            roster: &records.roster,
             outline: &shared.outline,
             reach: &shared.reach,
             record: &record,
@@ -93,10 +99,11 @@ impl Reporter {
             }
         });
         let Some(report) = case.report(fitted, keeping.history) else {
-            return Ok(if record.repeats_outage {
-                Reported::PingOfOutage
-            } else {
-                Reported::Ping
+            let mut events = shared.outline.events.iter();
+            return Ok(match events.any(|event| event.name.is_final_answer()) {
+                _ if record.repeats_outage => Reported::PingOfOutage,
+                true => Reported::Ping,
+                false => Reported::UnansweredPing,
             });
         };
         let (messages, all_frames) = (
@@ -109,6 +116,34 @@ impl Reporter {
             all_frames,
             ..report
         })))
+    }
+
+    /// Learns who is who from the first calls, and from the first of each kind. A lab has few nodes.
+    pub fn roster(
+        &mut self,
+        records: &mut Records,
+        references: &References,
+        options: &Options,
+    ) -> Result<Roster, SpoolError> {
+        let mut kinds = FxHashSet::default();
+        let sample = records.entries.iter().enumerate();
+        let sample =
+            sample.filter(|(place, entry)| kinds.insert(entry.shared) || *place < ROSTER_FIRST);
+        let keeping = Keeping {
+            history: true,
+            ..Keeping::default()
+        };
+        let mut roster = Roster::default();
+        for entry in Vec::from_iter(sample.map(|(_, &entry)| entry).take(ROSTER_MOST)) {
+            if let Reported::Judged(call) =
+                self.report(entry, records, references, options, keeping)?
+            {
+                call.history
+                    .iter()
+                    .for_each(|history| roster.note(history, references));
+            }
+        }
+        Ok(roster)
     }
 
     fn load(

@@ -19,6 +19,12 @@ pub fn write(terminal: &mut Terminal, capture: &CaptureInfo) -> io::Result<()> {
     )?;
     left_out("not listed", capture.pings, "ping", "with nothing wrong")?;
     left_out(
+        "not listed",
+        capture.unanswered_pings,
+        "ping",
+        "with no answer in the capture",
+    )?;
+    left_out(
         "not judged",
         capture.unjoined,
         "session",

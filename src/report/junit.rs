@@ -6,7 +6,9 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
 use super::{count, printable};
-use crate::results::{CallReport, Counts, Deviation, NoticeCode, Overview, Report, Verdict};
+use crate::results::{
+    CallReport, Counts, Deviation, NoticeCode, Overview, Report, Subject, Verdict,
+};
 
 pub(super) struct Case {
     pub class: String,
@@ -165,7 +167,7 @@ fn call_case(overview: &Overview, call: &CallReport) -> Case {
         .collect();
     Case {
         class: call.flow.clone(),
-        name: format!("{} (frame {})", call.name.title(), call.name.frame),
+        name: format!("{} (frame {})", call.title(), call.name.frame),
         verdict: call.verdict,
         cause,
         details,
@@ -183,7 +185,7 @@ fn run_cases(overview: &Overview) -> Vec<Case> {
     };
     let unmatched = overview.unmatched.iter().map(|call| {
         case(
-            format!("{} (frame {})", call.title(), call.frame),
+            format!("{} (frame {})", call.title(Subject::Call), call.frame),
             Verdict::Inconclusive,
             "unmatched",
             "the call resembles no built-in flow",

@@ -24,10 +24,10 @@ pub fn call(terminal: &mut Terminal, call: &CallReport) -> io::Result<()> {
             PLAIN,
             &format!(
                 "{}{}: {} ({}, {})",
-                call.subject,
+                call.subject.noun(),
                 parties.unwrap_or_default(),
                 call.result(),
-                name.title(),
+                call.title(),
                 call.judged_by()
             ),
         ),

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::{count, list, printable};
-use crate::results::{Fault, Judge, Overview};
+use super::{list, printable};
+use crate::results::{Fault, Judge, Overview, Subject};
 
 /// The tally counts the rest.
 const MAX_UNMATCHED: usize = 20;
@@ -72,7 +72,7 @@ pub fn write(out: &mut dyn Write, overview: &Overview) -> io::Result<()> {
             .unmatched
             .iter()
             .take(MAX_UNMATCHED)
-            .map(|call| format!("{}, frame {}", code(&call.title()), call.frame)),
+            .map(|call| format!("{}, frame {}", code(&call.title(Subject::Call)), call.frame)),
     )?;
     let capture = &overview.capture;
     section(out, "Warnings", overview.warnings().map(escaped))?;
@@ -97,7 +97,7 @@ pub(super) fn blind_spots(out: &mut dyn Write, overview: &Overview) -> io::Resul
         let parts = [
             spot.reason.clone(),
             spot.detail(),
-            format!("in {}", count(spot.calls, "call")),
+            format!("in {}", spot.calls_hit()),
             spot.remedy.clone(),
         ];
         escaped(
@@ -196,7 +196,7 @@ pub(super) fn fault(
         None => writeln!(
             out,
             "- **In {}:** {}",
-            count(fault.calls, "call"),
+            fault.calls_hit(),
             list(fault.examples.iter().map(|call| code(call)))
         )?,
     }

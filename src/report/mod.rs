@@ -23,4 +23,4 @@ pub mod text;
 pub use terminal::Terminal;
 
 use crate::results::SCHEMA;
-use crate::words::{clock, count, elapsed, in_calls, list, parties, printable, shortened, steers};
+use crate::words::{clock, count, elapsed, list, parties, printable, shortened, steers};

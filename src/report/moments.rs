@@ -1,6 +1,6 @@
 //! A call as it happened, with each finding at the message that it is about.
 
-use crate::results::{CallReport, Deviation, History, Kind, MessageText, Passage};
+use crate::results::{CallReport, Deviation, Gist, History, Kind, MessageText, Passage};
 
 /// One arrow: a message that was seen, or one that should have come here.
 pub struct Moment<'a> {
@@ -19,15 +19,23 @@ impl Moment<'_> {
     }
 }
 
+impl Gist {
+    pub fn whole(&self) -> Option<String> {
+        let words = Vec::from_iter(
+            self.target
+                .as_deref()
+                .into_iter()
+                .chain(self.remarks.as_deref()),
+        );
+        (!words.is_empty()).then(|| words.join(" "))
+    }
+}
+
 impl Passage {
     pub fn label(&self) -> String {
         let repeats =
             (self.repeats > 0).then(|| format!("(sent {} times)", u32::from(self.repeats) + 1));
-        let words = [
-            Some(self.name.clone()),
-            self.gist.clone().map(String::from),
-            repeats,
-        ];
+        let words = [Some(self.name.clone()), self.gist.whole(), repeats];
         words.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 }
@@ -67,11 +75,9 @@ pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>
                     .iter()
                     .rposition(is_named)
                     .unwrap_or(history.passages.len());
-                let lane = |name: &str, part: &Option<String>| {
-                    history.lane_of(name, part.as_deref(), history.passages.get(after))
-                };
-                let ends =
-                    lane(&origin.from, &origin.from_part).zip(lane(&origin.to, &origin.to_part));
+                let near = history.passages.get(after);
+                let [from, to] = origin.titles().map(|title| history.lane_of(title, near));
+                let ends = from.zip(to);
                 all.push((
                     after,
                     Moment {
@@ -90,12 +96,10 @@ pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>
 
 impl History {
     /// One address may have several lanes, of which those of a message nearby are the likeliest.
-    fn lane_of(&self, name: &str, part: Option<&str>, near: Option<&Passage>) -> Option<usize> {
-        let is_it = |&lane: &usize| match part {
-            Some(_) => self.lanes[lane].address == name,
-            None => {
-                self.lanes[lane].role.as_deref() == Some(name) || self.lanes[lane].address == name
-            }
+    fn lane_of(&self, title: &str, near: Option<&Passage>) -> Option<usize> {
+        let is_it = |&place: &usize| {
+            let lane = &self.lanes[place];
+            lane.title == title || lane.address == title
         };
         near.into_iter()
             .flat_map(|passage| [passage.from, passage.to])

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{clock, count, elapsed, in_calls, list};
+use super::{clock, count, elapsed, list};
 use crate::results::{
     BlindSpot, CallName, CallReport, CaptureInfo, Deviation, Ending, Fault, FlowInfo, Judge, Media,
-    OutageReport, Outcome, Overview, STANDARDS, SourceLine, Subject,
+    OutageReport, Outcome, Overview, STANDARDS, SourceLine, Subjects,
 };
 
 /// How many of the hops that a run rests on are named.
@@ -13,6 +13,12 @@ const NAMED_HOPS: usize = 8;
 
 fn and_more(has_more: bool) -> &'static str {
     if has_more { ", and more" } else { "" }
+}
+
+/// "in 4 calls, 1 registration: a, b, c, ..."
+fn in_calls(calls: usize, subjects: &Subjects, examples: &[String]) -> String {
+    let more = if calls > examples.len() { ", ..." } else { "" };
+    format!("in {}: {}{more}", subjects.counted(calls), list(examples))
 }
 
 impl CallName {
@@ -53,7 +59,7 @@ impl OutageReport {
         };
         let pings =
             (self.pings > 0).then(|| format!("{} unanswered", count(self.pings as usize, "ping")));
-        let calls = (self.calls > 0).then(|| in_calls(self.calls, &self.examples));
+        let calls = (self.calls > 0).then(|| in_calls(self.calls, &self.subjects, &self.examples));
         Vec::from_iter([span].into_iter().chain(pings).chain(calls)).join("; ")
     }
 
@@ -68,17 +74,19 @@ impl OutageReport {
 }
 
 impl Fault {
-    pub fn calls_hit(&self) -> usize {
-        self.outage
-            .as_ref()
-            .map_or(self.calls, |outage| outage.calls)
+    /// "2 calls", of its outage if it stands for one that hit any.
+    pub fn calls_hit(&self) -> String {
+        match &self.outage {
+            Some(outage) if outage.calls > 0 => outage.subjects.counted(outage.calls),
+            _ => self.subjects.counted(self.calls),
+        }
     }
 
     /// The calls that have it, or the outage that it stands for.
     pub fn extent(&self) -> String {
         match &self.outage {
             Some(outage) => format!("an outage {}", outage.extent()),
-            None => in_calls(self.calls, &self.examples),
+            None => in_calls(self.calls, &self.subjects, &self.examples),
         }
     }
 }
@@ -126,27 +134,10 @@ impl Overview {
         };
         format!(
             "{} judged: {} pass, {} fail, {} inconclusive{unmatched}",
-            self.kinds(),
+            self.subjects.counted(counts.judged()),
             counts.pass,
             counts.fail,
             counts.inconclusive
-        )
-    }
-
-    /// "2 calls, 1 registration"
-    fn kinds(&self) -> String {
-        if self.subjects.is_empty() {
-            return count(self.summary.judged(), "call");
-        }
-        let noun = |subject| match subject {
-            Subject::Message => "MESSAGE".to_owned(),
-            Subject::Exchange => "other SIP exchange".to_owned(),
-            other => other.to_string(),
-        };
-        list(
-            self.subjects
-                .iter()
-                .map(|(&subject, &number)| count(number, &noun(subject))),
         )
     }
 
@@ -279,6 +270,14 @@ impl Deviation {
 }
 
 impl BlindSpot {
+    pub fn calls_hit(&self) -> String {
+        self.subjects.counted(self.calls)
+    }
+
+    pub fn extent(&self) -> String {
+        in_calls(self.calls, &self.subjects, &self.examples)
+    }
+
     pub fn label(&self) -> &'static str {
         if self.lines.is_empty() && self.lacking.is_none() {
             "undecided"
@@ -304,6 +303,11 @@ impl BlindSpot {
 }
 
 impl FlowInfo {
+    /// "2 calls, 1 registration"
+    pub fn judged(&self) -> String {
+        self.subjects.counted(self.calls)
+    }
+
     /// "40 of 47 steps, 2 of 3 branches"
     pub fn coverage(&self) -> String {
         if self.steps.is_empty() {

@@ -5,9 +5,9 @@ use std::io;
 use super::terminal::{
     BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
-use super::{capture, count, in_calls, ladder, list, parties, show};
+use super::{capture, count, ladder, list, parties, show};
 use crate::results::{
-    CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status,
+    CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status, Subject,
 };
 
 /// How many consequences or unmatched calls are named before the rest are only counted.
@@ -63,9 +63,9 @@ fn summary(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
             format!("; almost as close: {}", list(&flow.runners_up))
         };
         terminal.line(if flow.steps.is_empty() && flow.name == STANDARDS {
-            format!("  {} by the standards alone", flow.calls)
+            format!("  {} by the standards alone", flow.judged())
         } else {
-            let calls = count(flow.calls, "call");
+            let calls = flow.judged();
             format!("  {calls} against {}{close}", flow.name)
         })?;
     }
@@ -192,7 +192,7 @@ fn blind_spots(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
                 .map(|seen| format!("seen: {seen}"))
                 .unwrap_or_default(),
             spot.detail(),
-            in_calls(spot.calls, &spot.examples),
+            spot.extent(),
             format!("help: {}", spot.remedy),
         ];
         lines
@@ -222,7 +222,7 @@ fn unmatched(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
             };
             terminal.line(format!(
                 "  {}, {}{frame}",
-                call.title(),
+                call.title(Subject::Call),
                 parties(&call.caller, &call.callee)
             ))?;
         }
@@ -242,7 +242,7 @@ fn one_call(
     };
     terminal.line("")?;
     terminal.styled(&[
-        (STRONG, &call.name.title()),
+        (STRONG, &call.title()),
         (PLAIN, ": "),
         (verdict_style(call.verdict), &call.verdict.to_string()),
         (PLAIN, &format!(" {}", call.judged_by())),

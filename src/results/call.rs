@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::deviation::Deviation;
 use crate::capture::Frame;
 use crate::secret::Shown;
-use crate::trace::{Ending, Outcome, Subject};
+use crate::trace::{Address, Ending, Outcome, Part, Subject};
+
+const EXAMPLES: usize = 3;
 
 /// The same in one call.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -31,11 +33,9 @@ pub struct CallName {
 }
 
 impl CallName {
-    pub fn title(&self) -> String {
-        self.call_ids
-            .first()
-            .cloned()
-            .unwrap_or_else(|| format!("the call from frame {}", self.frame))
+    pub fn title(&self, subject: Subject) -> String {
+        let by_frame = || format!("the {} from frame {}", subject.noun(), self.frame);
+        self.call_ids.first().cloned().unwrap_or_else(by_frame)
     }
 }
 
@@ -69,6 +69,9 @@ pub struct CallReport {
     pub unobserved: Vec<Unseen>,
     #[serde(skip)]
     pub basis: Basis,
+    /// The pairs of nodes between which its messages were seen.
+    #[serde(skip)]
+    pub hops: Vec<[HopEnd; 2]>,
     /// Worked out only when a report will draw it.
     #[serde(skip)]
     pub history: Option<History>,
@@ -92,6 +95,17 @@ pub struct CallReport {
 }
 
 impl CallReport {
+    pub fn title(&self) -> String {
+        self.name.title(self.subject)
+    }
+
+    /// Adds its title to the first few of some calls. Registrations may share a Call-ID, which is then there once.
+    pub fn add_as_example(&self, examples: &mut Vec<String>) {
+        if examples.len() < EXAMPLES {
+            examples.extend(Some(self.title()).filter(|title| !examples.contains(title)));
+        }
+    }
+
     /// It was laid over a flow.
     pub fn has_path(&self) -> bool {
         !self.steps.is_empty() && self.undecided.is_none()
@@ -118,13 +132,32 @@ pub struct History {
     pub passages: Vec<Passage>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// One node of a call.
+#[derive(Debug, Clone)]
 pub struct Lane {
-    /// Unique in its call.
+    /// As a sentence has it.
     pub title: String,
-    /// Its role or name, or else what it shows itself to be.
-    pub role: Option<String>,
+    /// Its role, or its name in the nodes file.
+    pub name: Option<String>,
+    pub part: Part,
+    /// The one that is shown, and all that it has.
     pub address: String,
+    pub endpoints: Vec<Address>,
+}
+
+impl Lane {
+    /// Its name, or else what it shows itself to be.
+    pub fn role(&self) -> Option<&str> {
+        let of_part = || (self.part != Part::Server).then(|| self.part.into());
+        self.name.as_deref().or_else(of_part)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct HopEnd {
+    pub name: String,
+    /// It is a phone or its like, of which a run may have thousands.
+    pub is_endpoint: bool,
 }
 
 /// One message on one hop, with its retransmissions. The ends are indexes into the lanes.
@@ -133,12 +166,20 @@ pub struct Passage {
     pub from: usize,
     pub to: usize,
     pub name: String,
-    /// What tells it from others of its name: its target, its code or its body.
-    pub gist: Option<Shown>,
+    pub gist: Gist,
     pub is_answer: bool,
     pub frame: Frame,
     pub ms: f64,
     pub repeats: u16,
+}
+
+/// What tells a message from others of its name.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Gist {
+    /// Its Request-URI or path.
+    pub target: Option<Shown>,
+    /// Its code, and whether it has SDP.
+    pub remarks: Option<Shown>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -34,6 +34,11 @@ pub struct Deviation {
     pub from_part: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub to_part: Option<String>,
+    /// What its text calls each end, where that is not `from` or `to`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from_title: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to_title: Option<String>,
     pub message: String,
     /// The status, result or cause code of a refusal.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -87,6 +92,8 @@ impl Deviation {
             to,
             from_part: None,
             to_part: None,
+            from_title: None,
+            to_title: None,
             message,
             code: None,
             occurrence: None,
@@ -142,7 +149,15 @@ impl Deviation {
 
     /// The name of the node at fault.
     pub fn culprit(&self) -> &str {
-        &self.origin().from
+        self.origin().titles()[0]
+    }
+
+    /// Its sender and its receiver, as its text has them.
+    pub fn titles(&self) -> [&str; 2] {
+        [
+            self.from_title.as_ref().unwrap_or(&self.from),
+            self.to_title.as_ref().unwrap_or(&self.to),
+        ]
     }
 
     pub fn fingerprint(&self) -> Fingerprint {

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::Subjects;
 use crate::diagram::Span;
 use crate::flow::Flow;
 
@@ -16,6 +17,8 @@ pub struct FlowInfo {
     pub participants: Vec<String>,
     /// The calls judged against it.
     pub calls: usize,
+    #[serde(default)]
+    pub subjects: Subjects,
     /// The flows that fit one of those calls almost as well.
     pub runners_up: BTreeSet<String>,
     pub steps: Vec<StepInfo>,

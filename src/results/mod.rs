@@ -7,12 +7,13 @@ mod deviation;
 mod flow;
 mod plan;
 mod run;
+mod subjects;
 
 pub use crate::flow::Severity;
 pub use crate::trace::{Ending, Outcome, Subject};
 pub use call::{
-    Basis, CallName, CallReport, History, Lane, Media, MessageText, NoteReport, Passage, Status,
-    StepReport, Unseen, Verdict,
+    Basis, CallName, CallReport, Gist, History, HopEnd, Lane, Media, MessageText, NoteReport,
+    Passage, Status, StepReport, Unseen, Verdict,
 };
 pub use deviation::{Deviation, Fingerprint, Judge, Kind, Mark, Quote};
 pub use flow::{BranchInfo, FlowInfo, NoteInfo, Site, SourceLine, StepInfo};
@@ -21,6 +22,7 @@ pub use run::{
     BlindSpot, Calls, CaptureInfo, Counts, Fault, Notice, NoticeCode, OutageReport, Overview,
     Report, Run,
 };
+pub use subjects::Subjects;
 
 /// The version of every JSON format. Adding a field does not change it.
 pub const SCHEMA: u32 = 1;

@@ -7,9 +7,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::call::{Basis, CallName, CallReport, Verdict};
 use super::deviation::Deviation;
 use super::flow::FlowInfo;
+use super::subjects::Subjects;
 use crate::behaviour::Profile;
 use crate::secret::Shown;
-use crate::trace::{Ending, Outcome, Subject};
+use crate::trace::{Ending, Outcome};
 
 /// Everything but the calls, which are streamed.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -22,7 +23,7 @@ pub struct Overview {
     #[serde(default)]
     pub outcomes: BTreeMap<Outcome, usize>,
     #[serde(default)]
-    pub subjects: BTreeMap<Subject, usize>,
+    pub subjects: Subjects,
     /// How many of the answered calls ended each way.
     #[serde(default)]
     pub endings: BTreeMap<Ending, usize>,
@@ -128,6 +129,12 @@ pub struct CaptureInfo {
     /// OPTIONS exchanges that were judged and, having nothing wrong, are not listed.
     #[serde(default)]
     pub pings: usize,
+    /// Those that are not listed, though the capture has no answer to them.
+    #[serde(default)]
+    pub unanswered_pings: usize,
+    /// Calls that were not judged because `--caller` or its like left them out.
+    #[serde(default)]
+    pub not_selected: usize,
     /// HTTP messages that belong to no call and no flow.
     #[serde(default)]
     pub web_messages: usize,
@@ -163,6 +170,8 @@ pub enum NoticeCode {
 pub struct Fault {
     pub flow: String,
     pub calls: usize,
+    #[serde(default)]
+    pub subjects: Subjects,
     /// The first few of them. `deviation` has the frames of the first.
     pub examples: Vec<String>,
     /// The first few addresses that it is blamed on, across those calls.
@@ -196,6 +205,8 @@ pub struct OutageReport {
     pub pings: u32,
     /// The calls that it hit, and the first few of them.
     pub calls: usize,
+    #[serde(default)]
+    pub subjects: Subjects,
     pub examples: Vec<String>,
     /// There is more to it than the finding of one call.
     #[serde(skip)]
@@ -219,6 +230,8 @@ pub struct BlindSpot {
     pub remedy: String,
     pub lines: Vec<usize>,
     pub calls: usize,
+    #[serde(default)]
+    pub subjects: Subjects,
     pub examples: Vec<String>,
 }
 

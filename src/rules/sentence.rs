@@ -3,7 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Name, Protocol};
+use crate::secret::Shown;
 use crate::trace::{Event, EventId, PartyId, Trace};
+use crate::words::shortened;
+
+const MAX_PHRASE: usize = 80;
 
 /// Text in which nodes are still to be named, since their names depend on the flow.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -13,6 +17,7 @@ pub struct Sentence(pub Vec<Words>);
 pub enum Words {
     Text(String),
     Node(PartyId),
+    Message(Name),
 }
 
 impl From<PartyId> for Words {
@@ -35,7 +40,7 @@ impl From<&str> for Words {
 
 impl From<Name> for Words {
     fn from(name: Name) -> Self {
-        Self::Text(name.to_string())
+        Self::Message(name)
     }
 }
 
@@ -72,17 +77,28 @@ impl Sentence {
         self.0.push(words.into());
     }
 
-    pub fn with_names(&self, name: impl Fn(PartyId) -> String) -> String {
+    pub fn with_names(
+        &self,
+        node: impl Fn(PartyId) -> String,
+        message: impl Fn(Name) -> String,
+    ) -> String {
         let written = self.0.iter().map(|words| match words {
             Words::Text(text) => text.clone(),
-            Words::Node(party) => name(*party),
+            Words::Node(party) => node(*party),
+            Words::Message(name) => message(*name),
         });
         written.collect()
     }
 }
 
 impl Trace {
-    /// "403 (Forbidden)" or "cause 34 (No circuit/channel available)".
+    /// What the sender of a SIP response wrote after its status code.
+    pub fn reason_phrase(&self, event: EventId) -> Option<String> {
+        let phrase = self.sip(event)?.reason_phrase()?;
+        Some(shortened(&Shown::from(phrase), MAX_PHRASE))
+    }
+
+    /// "403 (Forbidden)", `403 (Forbidden: "No credit")` or "cause 34 (No circuit/channel available)".
     pub(super) fn code_in_words(&self, event: EventId) -> String {
         let name = self.event(event).name;
         let lead = if matches!(name.protocol(), Protocol::Isup | Protocol::S1ap) {
@@ -90,9 +106,18 @@ impl Trace {
         } else {
             ""
         };
-        self.message(event)
-            .code()
-            .map_or_else(|| name.to_string(), |code| format!("{lead}{code}"))
+        let Some(code) = self.message(event).code() else {
+            return name.to_string();
+        };
+        match (code.name(), self.reason_phrase(event)) {
+            (Some(usual), Some(phrase))
+                if !phrase.to_lowercase().contains(&usual.to_lowercase()) =>
+            {
+                format!("{} ({usual}: \"{phrase}\")", code.number)
+            }
+            (_, Some(phrase)) => format!("{} ({phrase})", code.number),
+            (_, None) => format!("{lead}{code}"),
+        }
     }
 
     /// Its Reason and Warning headers, each after a semicolon.

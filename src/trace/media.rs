@@ -61,6 +61,18 @@ impl Audio {
     }
 }
 
+/// The packets and the quality of the stream that has the longest of these stretches.
+fn fullest<'a, I: Iterator<Item = &'a Rtp>>(stretches: impl Fn() -> I) -> Option<(u64, Quality)> {
+    let longest = stretches().max_by_key(|rtp| rtp.packets)?;
+    let of_stream = stretches().filter(|rtp| (rtp.src, rtp.dst) == (longest.src, longest.dst));
+    of_stream
+        .map(|rtp| (rtp.packets, rtp.quality))
+        .reduce(|(packets, mut whole), (more, next)| {
+            whole.append(&next);
+            (packets + more, whole)
+        })
+}
+
 impl Trace {
     pub(super) fn follow_media(&mut self) {
         if self.call.media.is_empty() {
@@ -112,21 +124,34 @@ impl Trace {
 
     /// The whole of what a side sent between two addresses, where it was seen most fully.
     pub fn quality(&self, audio: &Audio, side: usize) -> Option<Quality> {
-        let fullest = self.sent_by(audio, side).max_by_key(|rtp| rtp.packets)?;
-        let stretches = self
-            .sent_by(audio, side)
-            .filter(|rtp| (rtp.src, rtp.dst) == (fullest.src, fullest.dst));
-        stretches.map(|rtp| rtp.quality).reduce(|mut whole, next| {
-            whole.append(&next);
-            whole
-        })
+        fullest(|| self.sent_by(audio, side)).map(|(_, quality)| quality)
+    }
+
+    /// The packets that went this way and no other, and what they were like. A stream that a NAT has changed at one end
+    /// goes with the latest agreement that has its other end.
+    pub fn carried(&self, audio: &Audio, side: usize) -> Option<(u64, StreamFacts)> {
+        let way =
+            |audio: &Audio, side: usize| [side, 1 - side].map(|end| audio.sides[end].endpoint);
+        let is_its_way = |rtp: &&Rtp| {
+            let ways = self
+                .audio
+                .iter()
+                .flat_map(|audio| [way(audio, 0), way(audio, 1)]);
+            let likeliest = ways.max_by_key(|&[src, dst]| (dst == rtp.dst, src == rtp.src));
+            likeliest == Some(way(audio, side))
+        };
+        let streams = Vec::from_iter(self.sent_by(audio, side).filter(is_its_way));
+        let (packets, quality) = fullest(|| streams.iter().copied())?;
+        Some((packets, self.facts(audio, side, &quality)))
+    }
+
+    fn stream_facts(&self, audio: &Audio, side: usize) -> Option<StreamFacts> {
+        Some(self.facts(audio, side, &self.quality(audio, side)?))
     }
 
     /// A sender uses the payload types of its peer's SDP (RFC 3264 clause 5.1).
-    pub fn stream_facts(&self, audio: &Audio, side: usize) -> Option<StreamFacts> {
-        let (quality, round) = (self.quality(audio, side)?, |number: f64| {
-            (number * 100.0).round() / 100.0
-        });
+    fn facts(&self, audio: &Audio, side: usize, quality: &Quality) -> StreamFacts {
+        let round = |number: f64| (number * 100.0).round() / 100.0;
         let sessions = [1 - side, side].map(|side| self.session(audio.sides[side].described_in));
         let mut streams = sessions
             .iter()
@@ -134,7 +159,7 @@ impl Trace {
             .flat_map(|session| &session.streams)
             .filter(|stream| stream.kind == "audio");
         let encoding = streams.find_map(|stream| stream.encoding(quality.main_payload_type()));
-        Some(StreamFacts {
+        StreamFacts {
             codec: encoding.map_or_else(
                 || quality.main_payload_type().to_string(),
                 |(name, _)| name.to_owned(),
@@ -144,7 +169,7 @@ impl Trace {
             jitter_ms: encoding
                 .and_then(|(_, rate)| quality.jitter(rate))
                 .map(round),
-        })
+        }
     }
 
     fn mark_media_parties(&mut self) {

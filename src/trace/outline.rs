@@ -110,7 +110,17 @@ pub struct Party {
 
 /// What a party shows itself to be by what it does.
 #[derive(
-    Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, strum::Display,
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::IntoStaticStr,
 )]
 #[strum(serialize_all = "lowercase")]
 pub enum Part {
@@ -133,6 +143,8 @@ pub enum Part {
     Hss,
     #[strum(serialize = "PCRF")]
     Pcrf,
+    #[strum(serialize = "OCS")]
+    Ocs,
     #[strum(serialize = "PGW")]
     Pgw,
     #[strum(serialize = "PCF")]

@@ -2,8 +2,8 @@
 
 use super::{Part, PartyId, Trace, Transaction};
 use crate::protocol::codes::{
-    AA, CREDIT_CONTROL, CX, GX, LOCATION_INFO, MULTIMEDIA_AUTH, RE_AUTH, RX, SERVER_ASSIGNMENT,
-    USER_AUTHORIZATION,
+    AA, CREDIT_CONTROL, CREDIT_CONTROL_APPLICATION, CX, GX, LOCATION_INFO, MULTIMEDIA_AUTH,
+    RE_AUTH, RX, SERVER_ASSIGNMENT, USER_AUTHORIZATION,
 };
 use crate::protocol::diameter::Avp;
 use crate::protocol::{Key, Name, Protocol};
@@ -78,6 +78,7 @@ impl Trace {
                 (CX, SERVER_ASSIGNMENT | MULTIMEDIA_AUTH) => (Part::SCscf, Part::Hss),
                 (RX, AA) => (Part::PCscf, Part::Pcrf),
                 (GX, CREDIT_CONTROL) => (Part::Pgw, Part::Pcrf),
+                (CREDIT_CONTROL_APPLICATION, CREDIT_CONTROL) => (Part::Server, Part::Ocs),
                 (GX, RE_AUTH) => (Part::Pcrf, Part::Pgw),
                 _ => (Part::Server, Part::Server),
             };

@@ -94,9 +94,10 @@ fn deviation(case: &Case, names: Names, finding: &Finding, severity: Severity) -
             .collect(),
     };
     let (text, seen) = (
-        String::from(Shown::from(
-            finding.text.with_names(|party| names.prose(party)),
-        )),
+        String::from(Shown::from(finding.text.with_names(
+            |party| names.prose(party),
+            |name| names.message(name, finding.first_event()),
+        ))),
         finding.seen.clone(),
     );
     let (from, from_part, blamed) = match finding.culprit {
@@ -113,7 +114,8 @@ fn deviation(case: &Case, names: Names, finding: &Finding, severity: Severity) -
             )
         }
     };
-    Deviation {
+    let sender = (!matches!(finding.culprit, Culprit::Host(_))).then_some(finding.from);
+    let deviation = Deviation {
         severity,
         outage: finding.outage,
         judge: Judge::Standards,
@@ -144,6 +146,8 @@ fn deviation(case: &Case, names: Names, finding: &Finding, severity: Severity) -
             [from, names.short(finding.to)],
             finding.name.to_string(),
         )
-    }
-    .in_frames(frames)
+    };
+    names
+        .entitle(deviation, [sender, Some(finding.to)])
+        .in_frames(frames)
 }

@@ -2,8 +2,9 @@
 
 use super::absences::Lacking;
 use super::by_flow::{FlowVerdict, Questions, Undecided};
-use super::names::Names;
+use super::names::{Identities, Names};
 use super::roots::Roots;
+use super::titles::Titles;
 use super::wording::Wording;
 use super::{Case, Rules, Unobserved, by_rules, deviations, history, steps, unseen};
 use crate::align::{Account, Doubt, Fit};
@@ -60,12 +61,19 @@ impl Case<'_> {
         }
     }
 
+    /// The roles of a flow that any call fits, such as its "Proxy", say less than the parts that the nodes play.
+    fn shows_roles(&self, fit: &Fit) -> bool {
+        !self.options.automatic
+            || self.options.rules() == Rules::Off
+            || self.references.all[fit.flow].adds_duties()
+    }
+
     /// `None` for a ping that is not listed: nothing is wrong with it, or it only repeats a known outage. The caller
     /// fills in the report's name and messages.
     pub fn report(&self, fitted: Option<Fitted>, with_history: bool) -> Option<CallReport> {
         let fitted = fitted.filter(|&fitted| self.is_held_to(fitted));
         let flow = fitted.map(|fitted| (self.references.all[fitted.fit.flow].flow, fitted));
-        let names = Names {
+        let identities = Identities {
             outline: self.outline,
             timeline: &self.record.timeline,
             nodes: &self.references.nodes,
@@ -73,6 +81,13 @@ impl Case<'_> {
                 .filter(|(_, fitted)| fitted.verdict.doubt.is_none())
                 .map(|(flow, fitted)| (flow, &fitted.fit.roles)),
         };
+        let shown = Identities {
+            roles: (identities.roles)
+                .filter(|_| fitted.is_some_and(|fitted| self.shows_roles(fitted.fit))),
+            ..identities
+        };
+        let titles = &Titles::of(shown, self.roster);
+        let names = Names { identities, titles };
         let mut report = self.blank_report(names, with_history);
         let roots = by_rules::roots(self);
         match fitted {
@@ -98,6 +113,9 @@ impl Case<'_> {
         }
         for deviation in &mut report.deviations {
             deviation.waived = self.options.waivers.reason_for(&report.flow, deviation);
+        }
+        for unseen in &mut report.unobserved {
+            unseen::reword_for(self.outline.subject, unseen);
         }
         report.undecided = report
             .unobserved
@@ -150,16 +168,14 @@ impl Case<'_> {
                 }),
             media: record.media.clone(),
             traits: by_rules::traits(record, names),
+            hops: (self.reach.hops.iter())
+                .filter(|&&[from, to]| names.titles.first_side(from) != names.titles.first_side(to))
+                .map(|hop| hop.map(|party| names.titles.hop_end(party)))
+                .collect(),
             basis: Basis {
                 messages: self.outline.events.len(),
-                hops: self
-                    .reach
-                    .hops
-                    .iter()
-                    .map(|hop| hop.map(|party| names.general(party)))
-                    .collect(),
                 not_seen: self.reach.edges.iter().map(edge).collect(),
-                seen_through: Vec::new(),
+                ..Basis::default()
             },
             history: with_history.then(|| history::history(names, record)),
             ..CallReport::default()

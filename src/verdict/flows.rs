@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::flow::{Expect, Flow, Note, Step};
-use crate::results::{BranchInfo, FlowInfo, NoteInfo, STANDARDS, SourceLine, StepInfo};
+use crate::results::{BranchInfo, FlowInfo, NoteInfo, STANDARDS, SourceLine, StepInfo, Subjects};
 
 /// Every call's `flow` is among the report's flows, so the standards are listed as one that has no steps.
 pub fn standards() -> FlowInfo {
@@ -53,6 +53,7 @@ pub fn describe(flow: &Flow) -> FlowInfo {
         file: flow.files[0].name.clone(),
         participants: (0..flow.participants.len()).map(role).collect(),
         calls: 0,
+        subjects: Subjects::default(),
         runners_up: BTreeSet::new(),
         steps: flow.steps.iter().enumerate().map(step).collect(),
         notes: flow.notes.iter().map(note).collect(),

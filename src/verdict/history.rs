@@ -1,45 +1,23 @@
 //! A call as it happened, and the hops that its verdict rests on.
 
-use std::net::SocketAddr;
-
 use super::names::Names;
 use super::record::Record;
 use crate::protocol::{Protocol, Sip};
-use crate::results::{History, Lane, Passage};
+use crate::results::{Gist, History, Passage};
 use crate::secret::Shown;
 use crate::trace::{Event, EventId, Link, Outline, Part, PartyId, Trace};
 use crate::words::shortened;
 
 const MAX_TARGET: usize = 40;
 
-/// The two sides of a node that speaks two protocols share a lane.
+/// Each node has one lane, whichever ports and protocols it speaks.
 pub fn history(names: Names, record: &Record) -> History {
     let mut history = History::default();
     let mut lanes: Vec<Option<usize>> = vec![None; names.outline.parties.len()];
     let mut lane = |history: &mut History, party: PartyId| {
-        *lanes[party.index()].get_or_insert_with(|| {
-            let part = Some(names.part(party))
-                .filter(|part| *part != Part::Server)
-                .map(|part| part.to_string());
-            let (given, address) = (names.given(party), names.address(party));
-            let new = Lane {
-                title: names.prose(party),
-                role: given.map(str::to_owned).or(part),
-                address,
-            };
-            // A node's Diameter side has the address of its SIP side, without the port.
-            let is_same = |lane: &Lane| {
-                lane.title == new.title
-                    || new.role.is_some()
-                        && lane.role == new.role
-                        && lane.address.parse().is_ok_and(|endpoint: SocketAddr| {
-                            new.address.parse() == Ok(endpoint.ip())
-                        })
-            };
-            history.lanes.iter().position(is_same).unwrap_or_else(|| {
-                history.lanes.push(new);
-                history.lanes.len() - 1
-            })
+        *lanes[names.titles.first_side(party).index()].get_or_insert_with(|| {
+            history.lanes.push(names.titles.lane(party));
+            history.lanes.len() - 1
         })
     };
     for (id, event) in names.outline.events.iter().enumerate() {
@@ -47,7 +25,7 @@ pub fn history(names: Names, record: &Record) -> History {
             from: lane(&mut history, event.from),
             to: lane(&mut history, event.to),
             name: event.name.to_string(),
-            gist: record.gists.get(id).cloned().flatten(),
+            gist: record.gists.get(id).cloned().unwrap_or_default(),
             is_answer: event.name.is_answer(),
             frame: record.frame_of(id),
             ms: record.millis_at(id),
@@ -59,7 +37,7 @@ pub fn history(names: Names, record: &Record) -> History {
 }
 
 /// What tells each event from others of its name.
-pub fn gists(trace: &Trace) -> Vec<Option<Shown>> {
+pub fn gists(trace: &Trace) -> Vec<Gist> {
     let gist = |(id, event): (EventId, &Event)| {
         let target = trace
             .sip(id)
@@ -73,11 +51,10 @@ pub fn gists(trace: &Trace) -> Vec<Option<Shown>> {
             .code()
             .filter(|_| is_telling)
             .and_then(|code| match event.name.status() {
-                Some(_) => code.name().map(str::to_owned),
+                Some(_) => (trace.reason_phrase(id)).or(code.name().map(str::to_owned)),
                 None => Some(code.to_string()),
             });
         let words: Vec<_> = [
-            target,
             trace
                 .message(id)
                 .http()
@@ -88,7 +65,10 @@ pub fn gists(trace: &Trace) -> Vec<Option<Shown>> {
         .into_iter()
         .flatten()
         .collect();
-        (!words.is_empty()).then(|| words.join(" ").into())
+        Gist {
+            target: target.map(Shown::from),
+            remarks: (!words.is_empty()).then(|| words.join(" ").into()),
+        }
     };
     trace.events().iter().enumerate().map(gist).collect()
 }

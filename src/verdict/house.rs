@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::Case;
-use super::names::Names;
+use super::names::{Identities, Names};
 use crate::align::{Fit, References};
 use crate::call::same_name;
 use crate::flow::{HouseRule, HouseRules, Severity};
@@ -32,7 +32,7 @@ pub struct Breach {
 pub struct Applied(BTreeSet<usize>);
 
 /// Whether a rule's `from` or `to` means this party. It may give a node, a role, a part or an address.
-fn is_called(names: Names, party: PartyId, name: &str) -> bool {
+fn is_called(names: Identities, party: PartyId, name: &str) -> bool {
     let described = names.outline.party(party);
     let nodes = described.nodes.iter().map(|&node| names.nodes.name(node));
     let mut given = nodes
@@ -48,7 +48,7 @@ fn is_called(names: Names, party: PartyId, name: &str) -> bool {
             .any(|host| name.parse() == Ok(host))
 }
 
-fn is_about(rule: &HouseRule, trace: &Trace, names: Names, id: EventId) -> bool {
+fn is_about(rule: &HouseRule, trace: &Trace, names: Identities, id: EventId) -> bool {
     let event = &trace.outline.events[id];
     let is_end = |(name, party): (&Option<String>, PartyId)| {
         name.as_ref()
@@ -73,7 +73,7 @@ impl Applied {
         references: &References,
     ) -> Vec<Breach> {
         let fit = fit.filter(|fit| fit.undecided.is_none());
-        let names = Names {
+        let names = Identities {
             outline: &trace.outline,
             timeline: &trace.timeline,
             nodes: &references.nodes,
@@ -170,7 +170,7 @@ impl Breach {
         let ends = [event.from, event.to];
         let [from_part, to_part] = ends.map(|party| names.part_if_unnamed(party));
         let [from, to] = ends.map(|party| names.prose(party));
-        Deviation {
+        let deviation = Deviation {
             severity: rule.severity,
             judge: Judge::Standards,
             rule: Some(rule.id.clone()),
@@ -192,7 +192,9 @@ impl Breach {
                 ends.map(|party| names.short(party)),
                 event.name.to_string(),
             )
-        }
-        .in_frames(self.events.iter().map(|&event| case.record.frame_of(event)))
+        };
+        names
+            .entitle(deviation, ends.map(Some))
+            .in_frames(self.events.iter().map(|&event| case.record.frame_of(event)))
     }
 }

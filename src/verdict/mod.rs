@@ -9,6 +9,7 @@ mod call;
 mod deviations;
 mod flows;
 mod history;
+mod hops;
 mod house;
 mod names;
 mod notices;
@@ -16,10 +17,12 @@ mod outages;
 mod points;
 mod record;
 mod roots;
+mod roster;
 mod steps;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod titles;
 mod unseen;
 mod waiver;
 mod wording;
@@ -39,6 +42,7 @@ pub use house::Applied;
 pub use names::naming;
 pub use outages::Outages;
 pub use record::Record;
+pub use roster::Roster;
 pub use summary::Summary;
 pub use waiver::Waivers;
 
@@ -123,6 +127,7 @@ pub struct Case<'a> {
     pub options: &'a Options,
     pub tap: &'a Tap,
     pub clocks: &'a Clocks,
+    pub roster: &'a Roster,
     pub outline: &'a Outline,
     pub reach: &'a Reach,
     pub record: &'a Record,

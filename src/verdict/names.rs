@@ -1,17 +1,29 @@
-//! What a report calls each party of a call.
+//! What each party of a call is called.
+//!
+//! Waivers and `diff` match a finding by its [`Identities`], which must stay as they are from release to release.
+//! People read its [`Titles`], which are free to get better.
 
 use std::collections::BTreeSet;
+use std::ops::Deref;
 
 use super::Options;
+use super::titles::Titles;
 use crate::align::{Fit, References, Roles};
 use crate::behaviour::Naming;
 use crate::call::Nodes;
 use crate::flow::Flow;
-use crate::protocol::Protocol;
-use crate::trace::{Outline, Part, PartyId, Timeline, Trace};
+use crate::protocol::{Name, Protocol};
+use crate::results::Deviation;
+use crate::trace::{EventId, Outline, Part, PartyId, Timeline, Trace};
 
 #[derive(Clone, Copy)]
 pub struct Names<'a> {
+    pub identities: Identities<'a>,
+    pub titles: &'a Titles<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Identities<'a> {
     pub outline: &'a Outline,
     pub timeline: &'a Timeline,
     pub nodes: &'a Nodes,
@@ -28,7 +40,7 @@ pub fn naming<'a>(
     let fit = fit.filter(|fit| {
         fit.undecided.is_none() && (!options.automatic || references.all[fit.flow].emergency)
     });
-    let names = Names {
+    let names = Identities {
         outline: &trace.outline,
         timeline: &trace.timeline,
         nodes: &references.nodes,
@@ -41,7 +53,7 @@ pub fn naming<'a>(
     }
 }
 
-impl<'a> Names<'a> {
+impl<'a> Identities<'a> {
     /// The parties on its host in other protocols, unless the host runs several nodes in any.
     fn other_sides(self, party: PartyId) -> impl Iterator<Item = PartyId> {
         let described = self.outline.party(party);
@@ -87,10 +99,12 @@ impl<'a> Names<'a> {
                 .count()
                 > 1
         };
+        self.address_with(party, described.protocol == Protocol::Sip && shares_host())
+    }
+
+    pub fn address_with(self, party: PartyId, has_port: bool) -> String {
         match self.timeline.addresses_of(party).next() {
-            Some(address) if described.protocol == Protocol::Sip && shares_host() => {
-                address.endpoint.to_string()
-            }
+            Some(address) if has_port => address.endpoint.to_string(),
             Some(address) => match address
                 .point_code
                 .filter(|_| address.endpoint.ip().is_unspecified())
@@ -109,10 +123,15 @@ impl<'a> Names<'a> {
 
     /// A proxy that asks the HSS is better known by that.
     pub fn part(self, party: PartyId) -> Part {
-        let played = self.outline.party(party).part;
+        // Stored reports and waivers have an OCS as a plain server.
+        let part_of = |party| match self.outline.party(party).part {
+            Part::Ocs => Part::Server,
+            part => part,
+        };
+        let played = part_of(party);
         let mut others = self
             .other_sides(party)
-            .map(|other| self.outline.party(other).part)
+            .map(part_of)
             .filter(|part| part.is_function());
         match (others.next(), others.next()) {
             (Some(part), None) if !played.is_function() => part,
@@ -125,28 +144,6 @@ impl<'a> Names<'a> {
         self.given(party)
             .is_none()
             .then(|| self.part(party).to_string())
-    }
-
-    /// As a sentence has it.
-    pub fn prose(self, party: PartyId) -> String {
-        match (self.given(party), self.part(party)) {
-            (Some(name), _) => name.to_owned(),
-            (None, Part::Server) => self.address(party),
-            (None, part) => format!("{part} {}", self.address(party)),
-        }
-    }
-
-    /// The same for many calls: phones are not told apart.
-    pub fn general(self, party: PartyId) -> String {
-        if let Some(name) = self.given(party) {
-            return name.to_owned();
-        }
-        match self.part(party) {
-            part if Part::ENDS.contains(&part) => {
-                format!("the {part}")
-            }
-            _ => self.prose(party),
-        }
     }
 
     /// The IP addresses that these parties' nodes have in the call.
@@ -165,5 +162,58 @@ impl<'a> Names<'a> {
             .filter(|host| !host.is_unspecified())
             .collect();
         hosts.iter().map(ToString::to_string).collect()
+    }
+}
+
+impl<'a> Deref for Names<'a> {
+    type Target = Identities<'a>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.identities
+    }
+}
+
+impl Names<'_> {
+    /// As a sentence has it.
+    pub fn prose(self, party: PartyId) -> String {
+        self.titles.prose(party)
+    }
+
+    /// The same for many calls: phones are not told apart.
+    pub fn general(self, party: PartyId) -> String {
+        self.titles.general(party)
+    }
+
+    /// The name of a message in a sentence about an event, which tells a re-INVITE from the INVITE that began the call.
+    pub fn message(self, name: Name, about: EventId) -> String {
+        let events = &self.outline.events;
+        let step_back = |&event: &EventId| {
+            events[event]
+                .answers
+                .seen()
+                .or(events[event].acknowledges.seen())
+        };
+        let request =
+            std::iter::successors(Some(about).filter(|&about| about < events.len()), step_back)
+                .take(3)
+                .last();
+        let is_renewal = request
+            .is_some_and(|request| events[request].name == Name::INVITE && !events[request].opens);
+        match name.to_string() {
+            text if is_renewal => text.replace("INVITE", "re-INVITE"),
+            text => text,
+        }
+    }
+
+    /// Adds the titles of a deviation's ends, where they are not its `from` and `to`.
+    pub fn entitle(self, deviation: Deviation, [from, to]: [Option<PartyId>; 2]) -> Deviation {
+        let title = |party: Option<PartyId>, identity: &str| {
+            Some(self.prose(party?)).filter(|title| title != identity)
+        };
+        Deviation {
+            from_title: title(from, &deviation.from),
+            to_title: title(to, &deviation.to),
+            ..deviation
+        }
     }
 }

@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use crate::capture::Timestamp;
 use crate::network::{Outage, Trouble};
 use crate::protocol::Protocol;
-use crate::results::{CallReport, Fault, Notice, NoticeCode, OutageReport, Subject};
+use crate::results::{CallReport, Fault, Notice, NoticeCode, OutageReport, Subject, Subjects};
 use crate::timers::WATCHDOG;
 
-const EXAMPLES: usize = 3;
 const MAX_OUTAGES: usize = 10_000;
 
 /// The outages that a finding is part of, and those that are worth telling though they hit no call.
@@ -49,6 +48,7 @@ impl Outages {
                 frames: [outage.first, outage.latest].map(|sign| sign.frame.number),
                 pings: outage.pings,
                 calls: 0,
+                subjects: Subjects::default(),
                 examples: Vec::new(),
                 is_worth_telling: false,
             };
@@ -80,9 +80,8 @@ impl Outages {
                 outage.is_worth_telling |= outage.calls > 0 || outage.pings > 1;
                 if call.subject != Subject::Ping {
                     outage.calls += 1;
-                    outage
-                        .examples
-                        .extend((outage.calls <= EXAMPLES).then(|| call.name.title()));
+                    outage.subjects.add(call.subject);
+                    call.add_as_example(&mut outage.examples);
                 }
             }
         }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::align::{Fit, Flaw, References};
 use crate::capture::Frame;
-use crate::results::{CallName, Media, MessageText};
+use crate::results::{CallName, Gist, Media, MessageText};
 use crate::rules::{self, Finding};
 use crate::secret::Shown;
 use crate::trace::{Ending, EventId, Graph, Milestones, Outcome, Subject, Timeline, Trace};
@@ -34,7 +34,7 @@ pub struct Record {
     /// What the messages have where a check does not hold: for the fit's breaches, then for its procedures.
     pub values: Vec<String>,
     /// A short description of each event. This field and those below are filled only for a report that shows them.
-    pub gists: Vec<Option<Shown>>,
+    pub gists: Vec<Gist>,
     pub messages: Vec<MessageText>,
     pub all_frames: Vec<Frame>,
 }
@@ -111,19 +111,26 @@ pub fn millis(nanos: i64) -> f64 {
     (nanos / 1000) as f64 / 1e3
 }
 
-/// The call's audio streams. Each pair of addresses is listed once, however many offers named it.
+/// The call's audio streams. Each pair of addresses is listed once, and not at all if the media went another way.
 fn media(trace: &Trace) -> Vec<Media> {
     let last = trace.audio.iter().enumerate().filter(|(place, audio)| {
         trace.audio[place + 1..]
             .iter()
             .all(|later| later.ends() != audio.ends())
     });
-    last.map(|(_, audio)| Media {
-        ends: audio.sides.map(|side| side.endpoint.to_string()),
-        packets: audio.sides.map(|side| side.packets),
-        streams: [0, 1].map(|side| trace.stream_facts(audio, side)),
-    })
-    .collect()
+    let mut all = Vec::from_iter(last.map(|(_, audio)| {
+        let [there, back] = [0, 1].map(|side| trace.carried(audio, side).unzip());
+        Media {
+            ends: audio.sides.map(|side| side.endpoint.to_string()),
+            packets: [there.0, back.0].map(Option::unwrap_or_default),
+            streams: [there.1, back.1],
+        }
+    }));
+    let is_used = |media: &Media| media.packets != [0, 0];
+    if all.iter().any(is_used) {
+        all.retain(is_used);
+    }
+    all
 }
 
 fn values(trace: &Trace, fit: &Fit, references: &References) -> Vec<String> {

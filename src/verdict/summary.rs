@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use super::hops::Hops;
 use super::{Options, Outages, flows, notices};
 use crate::align::References;
 use crate::results::SCHEMA;
 use crate::results::{
     Basis, BlindSpot, CallName, CallReport, CaptureInfo, Counts, Deviation, Fault, Fingerprint,
-    FlowInfo, Judge, NoticeCode, Overview, STANDARDS, Severity, Status, Verdict,
+    FlowInfo, Judge, NoticeCode, Overview, STANDARDS, Severity, Status, Subjects, Verdict,
 };
 use crate::trace::{Ending, Outcome, Subject};
 
-const EXAMPLES: usize = 3;
 /// The most addresses listed for one fault, and the most entries in each list of what a run rests on.
 const MAX_LISTED: usize = 32;
 /// The most distinct faults, and reasons for unobserved steps, in the summary. Each call still lists all its own.
@@ -24,7 +24,8 @@ pub struct Summary<'a> {
     counts: Counts,
     outcomes: BTreeMap<Outcome, usize>,
     endings: BTreeMap<Ending, usize>,
-    subjects: BTreeMap<Subject, usize>,
+    subjects: Subjects,
+    hops: Hops,
     outages: Outages,
     traits: Vec<String>,
     basis: Basis,
@@ -75,7 +76,8 @@ impl<'a> Summary<'a> {
             counts: Counts::default(),
             outcomes: BTreeMap::new(),
             endings: BTreeMap::new(),
-            subjects: BTreeMap::new(),
+            subjects: Subjects::default(),
+            hops: Hops::default(),
             outages,
             traits: Vec::new(),
             basis: Basis::default(),
@@ -115,7 +117,7 @@ impl<'a> Summary<'a> {
         }
         self.outages.count(call);
         add_once(&mut self.traits, &call.traits);
-        *self.subjects.entry(call.subject).or_default() += 1;
+        self.subjects.add(call.subject);
         let has_flow = call.flow != STANDARDS || !self.options.automatic;
         // A call that is listed only for breaking a house rule does not count as a call of the user's flows.
         let counts = usize::from(call.flow != STANDARDS || self.options.judges_every_call());
@@ -129,16 +131,7 @@ impl<'a> Summary<'a> {
                     || !call.unobserved.is_empty(),
             );
         self.basis.messages += call.basis.messages;
-        for hop @ [one, other] in &call.basis.hops {
-            let is_listed = self
-                .basis
-                .hops
-                .iter()
-                .any(|[from, to]| (from, to) == (other, one));
-            if !is_listed {
-                add_once(&mut self.basis.hops, std::slice::from_ref(hop));
-            }
-        }
+        call.hops.iter().for_each(|hop| self.hops.add(hop));
         add_once(&mut self.basis.not_seen, &call.basis.not_seen);
         add_once(&mut self.basis.seen_through, &call.basis.seen_through);
         cover(&mut self.flows[flow], call);
@@ -165,6 +158,7 @@ impl<'a> Summary<'a> {
             let blank = || Fault {
                 flow: call.flow.clone(),
                 calls: 0,
+                subjects: Subjects::default(),
                 examples: Vec::new(),
                 blamed: Vec::new(),
                 deviation: deviation.clone(),
@@ -178,9 +172,8 @@ impl<'a> Summary<'a> {
                 .deviation
                 .outage
                 .filter(|&outage_id| deviation.outage == Some(outage_id));
-            fault
-                .examples
-                .extend((fault.calls <= EXAMPLES).then(|| call.name.title()));
+            fault.subjects.add(call.subject);
+            call.add_as_example(&mut fault.examples);
             add_once(&mut fault.blamed, &deviation.blamed);
         }
     }
@@ -199,11 +192,12 @@ impl<'a> Summary<'a> {
                 remedy: unseen.remedy.clone(),
                 lines: Vec::new(),
                 calls: 0,
+                subjects: Subjects::default(),
                 examples: Vec::new(),
             });
             spot.calls += 1;
-            spot.examples
-                .extend((spot.calls <= EXAMPLES).then(|| call.name.title()));
+            spot.subjects.add(call.subject);
+            call.add_as_example(&mut spot.examples);
             for &line in &unseen.lines {
                 if let Err(place) = spot.lines.binary_search(&line) {
                     spot.lines.insert(place, line);
@@ -265,7 +259,10 @@ impl<'a> Summary<'a> {
             outages,
             traits: self.traits,
             subjects: self.subjects,
-            basis: self.basis,
+            basis: Basis {
+                hops: self.hops.finish(),
+                ..self.basis
+            },
             capture,
             flows: self.flows,
             faults,
@@ -285,6 +282,7 @@ impl<'a> Summary<'a> {
 /// Counts the steps, branches and notes that a call exercised, each once however many rounds a loop has.
 fn cover(flow: &mut FlowInfo, call: &CallReport) {
     flow.calls += 1;
+    flow.subjects.add(call.subject);
     flow.runners_up.extend(call.runner_up.clone());
     let mut is_counted = vec![false; flow.steps.len()];
     for step in call.steps.iter().filter(|step| {

@@ -7,7 +7,7 @@ use super::by_flow::Undecided;
 use super::names::Names;
 use crate::align::{Doubt, Fit};
 use crate::capture::LossKind;
-use crate::results::Unseen;
+use crate::results::{Subject, Unseen};
 use crate::tap::{Absence, Blindness, End, GapKind};
 use crate::words::list;
 
@@ -28,7 +28,12 @@ pub fn of_absence(
             .to_owned(),
         (None, party) => party.map(|&party| names.general(party)).unwrap_or_default(),
     };
-    let [from, to] = absence.ends.each_ref().map(name);
+    let [mut from, mut to] = absence.ends.each_ref().map(name);
+    if let [Some(&one), Some(&other)] = absence.ends.each_ref().map(|end| end.parties.first())
+        && from == to
+    {
+        (from, to) = (names.prose(one), names.prose(other));
+    }
     // Both directions of a hop share one reason.
     let place = |end: &End| {
         (
@@ -232,5 +237,22 @@ pub fn of_media(line: Option<usize>) -> Unseen {
         seen: None,
         remedy: "capture the media too, with no filter on ports; if it cannot be tapped, --unobserved allow judges the rest alone".into(),
         lines: Vec::from_iter(line),
+    }
+}
+
+/// The reasons and remedies are written for a call, and hold as well for a registration or a session.
+pub fn reword_for(subject: Subject, unseen: &mut Unseen) {
+    if subject == Subject::Call {
+        return;
+    }
+    for text in [&mut unseen.reason, &mut unseen.remedy] {
+        let words = text.split_inclusive(|c: char| !c.is_alphanumeric() && c != '-');
+        let reworded = words.map(|word| match word.strip_prefix("call") {
+            Some(rest) if !rest.starts_with(|c: char| c.is_alphanumeric() || c == '-') => {
+                subject.noun() + rest
+            }
+            _ => word.to_owned(),
+        });
+        *text = reworded.collect();
     }
 }

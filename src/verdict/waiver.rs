@@ -1,6 +1,7 @@
 //! Deviations that a lab has reviewed and accepted. A waiver names what a deviation is, never its line or frame.
 
 use std::fmt::Write;
+use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 
 use jiff::civil::Date;
@@ -67,6 +68,15 @@ fn is_instance(named: &str, drawn: &str) -> bool {
     })
 }
 
+/// A waiver may name a node as a report does: "proxy 10.0.0.2", or by either half of that.
+fn is_in_title(waived: &str, title: &str) -> bool {
+    let is_address =
+        |text: &str| text.parse::<IpAddr>().is_ok() || text.parse::<SocketAddr>().is_ok();
+    let halves = title.rsplit_once(' ').filter(|(_, last)| is_address(last));
+    same_name(waived, title)
+        || halves.is_some_and(|(part, address)| same_name(waived, part) || waived == address)
+}
+
 impl Waiver {
     fn holds_in(&self, test: Option<&str>) -> bool {
         self.test
@@ -96,14 +106,17 @@ impl Waiver {
                         .any(|check| check.eq_ignore_ascii_case(failed))
                 })
         };
-        let is_end = |waived_end: &Option<String>, name: &str, part: &Option<String>| {
-            waived_end.as_ref().is_none_or(|waived| {
-                same_name(waived, name)
-                    || part
-                        .as_ref()
-                        .is_some_and(|part| same_name(waived, part) || waived == UNNAMED)
-            })
-        };
+        let is_end =
+            |waived_end: &Option<String>, name: &str, part: &Option<String>, title: &str| {
+                waived_end.as_ref().is_none_or(|waived| {
+                    same_name(waived, name)
+                        || is_in_title(waived, title)
+                        || part
+                            .as_ref()
+                            .is_some_and(|part| same_name(waived, part) || waived == UNNAMED)
+                })
+            };
+        let [from_title, to_title] = deviation.titles();
         // A waiver may name a built-in flow and still cover a call that is now left to the standards.
         let is_by_rules_alone = flow == STANDARDS && deviation.judge == Judge::Standards;
         self.flow
@@ -119,8 +132,13 @@ impl Waiver {
                         && deviation.kind == Kind::WrongMessage
                         && !deviation.checks.is_empty()
             })
-            && is_end(&self.from, &deviation.from, &deviation.from_part)
-            && is_end(&self.to, &deviation.to, &deviation.to_part)
+            && is_end(
+                &self.from,
+                &deviation.from,
+                &deviation.from_part,
+                from_title,
+            )
+            && is_end(&self.to, &deviation.to, &deviation.to_part, to_title)
             && self.message.as_ref().is_none_or(|waived| {
                 waived.eq_ignore_ascii_case(&deviation.message)
                     || is_instance(waived, &deviation.message)

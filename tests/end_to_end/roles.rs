@@ -208,7 +208,7 @@ fn a_call_is_not_held_to_a_flow_of_the_other_kind() {
         .expect(0, "against basic-call");
     Desk::with("", &chain(["A", "B", "C"], "uri=urn:service:sos"))
         .run("check lab.pcap")
-        .expect(0, "1 by the standards alone");
+        .expect(0, "1 call by the standards alone");
     Desk::with("", "A B INVITE\nB A 486/INVITE\nA B ACK")
         .run("check lab.pcap --rules off")
         .expect(3, "1 unmatched");

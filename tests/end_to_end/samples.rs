@@ -39,7 +39,7 @@ fn each_flow_has_a_sample_that_passes_against_it() {
         let sample = format!("samples/{flow}.pcap");
         for nodes in [&[][..], &["--nodes", NODES]] {
             let (code, output) = flowcheck(&[&["check", &sample], nodes].concat());
-            let is_its_own = output.contains(&format!("1 call against {flow}"));
+            let is_its_own = output.contains(&format!(" against {flow}"));
             assert!(code == 0 && is_its_own, "{sample}: {output}");
         }
     }

@@ -18,7 +18,7 @@ mod transfers;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::index::{GroupId, Index};
 use super::join::Join;
@@ -376,11 +376,14 @@ impl Correlator {
                 .then_with(|| one.frame.cmp(&other.frame))
         });
         let started = group.legs.iter().filter(|leg| leg.is_started);
+        let mut listed = FxHashSet::default();
+        let call_ids = group.legs.iter().map(|leg| &leg.call_id);
+        let call_ids = call_ids.filter(|&id| listed.insert(id)).cloned().collect();
         Ok(Some(Call {
             started_legs: started.map(|leg| leg.id).collect(),
             standing: group.standing.unwrap_or(Standing::Loose),
             messages,
-            call_ids: group.legs.into_iter().map(|leg| leg.call_id).collect(),
+            call_ids,
             first_piece: group.identities[0],
             joins: group.joins,
             media: group.media,

@@ -327,6 +327,13 @@ impl Sip {
         (!first.eq_ignore_ascii_case("SIP/2.0")).then(|| word(rest).0)
     }
 
+    /// `None` for a request, and for a response that has none.
+    pub fn reason_phrase(&self) -> Option<&str> {
+        let (version, rest) = word(self.text.lines().next()?);
+        let phrase = word(rest).1.trim();
+        (version.eq_ignore_ascii_case("SIP/2.0") && !phrase.is_empty()).then_some(phrase)
+    }
+
     pub fn all_headers(&self) -> impl Iterator<Item = Header<'_>> {
         Headers::after_first_line(&self.text)
     }

@@ -76,7 +76,10 @@ fn paired_faults<'a>(
         };
         let key = (flow, deviation.fingerprint(), deviation.severity);
         match &mut pairs.entry(key).or_default()[side] {
-            Some(same) => same.calls += fault.calls,
+            Some(same) => {
+                same.calls += fault.calls;
+                same.subjects.add_all(&fault.subjects);
+            }
             none => *none = Some(fault.clone()),
         }
     }

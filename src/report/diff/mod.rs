@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{SCHEMA, count};
 use crate::behaviour::{Acceptance, Comparison, Ignored, compare};
-use crate::results::{Counts, Overview, Report, Verdict};
+use crate::results::{Counts, Overview, Report, Subjects, Verdict};
 pub use behaviour::BehaviourChange;
 pub use deviations::{Change, ChangeStatus};
 pub use junit::write as junit;
@@ -188,6 +188,8 @@ impl Side {
             inconclusive,
             ..
         } = summary;
+        let mut subjects = Subjects::default();
+        (overviews.iter()).for_each(|overview| subjects.add_all(&overview.subjects));
         Self {
             name,
             verdict: (overviews.iter().map(|overview| overview.verdict).max()).unwrap_or_default(),
@@ -197,7 +199,7 @@ impl Side {
                 [only] if !is_named => only.tally(),
                 _ => format!(
                     "{} judged in {}: {pass} pass, {fail} fail, {inconclusive} inconclusive",
-                    count(summary.judged(), "call"),
+                    subjects.counted(summary.judged()),
                     count(overviews.len(), "test")
                 ),
             },

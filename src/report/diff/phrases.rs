@@ -150,7 +150,9 @@ impl fmt::Display for Change {
             "{}: {} ({} before, {} now)",
             fault.deviation.heading(),
             fault.deviation.text,
-            count(calls[0], "call"),
+            self.old
+                .as_ref()
+                .map_or("none".to_owned(), |old| old.subjects.counted(old.calls)),
             calls[1]
         )
     }

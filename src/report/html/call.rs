@@ -214,7 +214,7 @@ impl Brief {
             result: call.result(),
             setup_ms: call.setup_ms,
             duration_ms: call.duration_ms,
-            name: Name::new(&call.name),
+            name: Name::new(&call.name, call.subject),
             nodes: call
                 .deviations
                 .iter()
@@ -233,11 +233,11 @@ pub struct Name {
 }
 
 impl Name {
-    pub fn new(name: &CallName) -> Self {
+    pub fn new(name: &CallName, subject: Subject) -> Self {
         let [caller, callee] = [&name.caller, &name.callee]
             .map(|party| shortened(party.as_deref().unwrap_or("unknown")));
         Self {
-            title: shortened(&name.title()),
+            title: shortened(&name.title(subject)),
             parties: format!("{caller} to {callee}"),
             frame: name.frame,
             time: name.clock(),

@@ -15,7 +15,7 @@ use super::ladder::LEGEND;
 use super::rows::Figure;
 use super::{SCRIPT, STYLE, script_hash};
 use crate::report::{count, list};
-use crate::results::{BlindSpot, NoticeCode, Overview, Report, Verdict};
+use crate::results::{BlindSpot, NoticeCode, Overview, Report, Subject, Verdict};
 
 /// Of faults, and of blind spots.
 const MAX_FINDINGS: usize = 100;
@@ -112,7 +112,7 @@ pub fn write(out: &mut dyn Write, report: &mut Report) -> io::Result<()> {
             .unmatched
             .iter()
             .take(MAX_UNMATCHED)
-            .map(Name::new)
+            .map(|name| Name::new(name, Subject::Call))
             .collect(),
         details: &details,
         listed: briefs

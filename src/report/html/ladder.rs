@@ -167,8 +167,7 @@ impl<'a> Ladder<'a> {
             .find(|lane| lane.title == role)
         {
             Some(lane) => lane
-                .role
-                .as_deref()
+                .role()
                 .map_or((role, None), |name| (name, Some(lane.address.as_str()))),
             None => (role, None),
         };

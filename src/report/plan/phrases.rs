@@ -111,15 +111,16 @@ fn gist(check: &Overview) -> String {
             .filter(|fault| fault.deviation.waived.is_some())
             .count();
         let numbers = [
-            (check.summary.pass, "call"),
             (waived, "waived deviation"),
             (check.findings().count() - waived, "warning"),
         ];
+        let remarks = (numbers.into_iter())
+            .filter(|(number, _)| *number > 0)
+            .map(|(number, noun)| count(number, noun));
         return list(
-            numbers
+            [check.subjects.counted(check.summary.pass)]
                 .into_iter()
-                .filter(|(number, _)| *number > 0)
-                .map(|(number, noun)| count(number, noun)),
+                .chain(remarks),
         );
     }
     let too_few = check

@@ -58,13 +58,13 @@ impl Dialect {
     fn lines(self, call: &CallReport, history: &History) -> Vec<String> {
         let mut lines = vec![format!(
             "title {}",
-            self.text(&format!("{}, {}", call.name.title(), call.result()))
+            self.text(&format!("{}, {}", call.title(), call.result()))
         )];
         for (place, lane) in history.lanes.iter().enumerate() {
             let head: Vec<_> = lane
-                .role
-                .iter()
-                .chain([&lane.address])
+                .role()
+                .into_iter()
+                .chain([lane.address.as_str()])
                 .map(|line| self.text(line))
                 .collect();
             lines.push(match self {

@@ -25,13 +25,13 @@ fn describe(call: &CallReport) -> Value {
         let text = call.text_of(passage);
         Some(json!({
             "frame": passage.frame.number, "tap": passage.frame.tap, "ms": passage.ms,
-            "from": passage.from, "to": passage.to, "name": passage.name, "gist": passage.gist,
+            "from": passage.from, "to": passage.to, "name": passage.name, "gist": passage.gist.whole(),
             "repeats": passage.repeats, "lines": text.map(|text| &text.lines),
         }))
     };
     let history = call.history.iter();
     let nodes = (history.clone().flat_map(|history| &history.lanes))
-        .map(|lane| json!({"role": lane.role, "address": lane.address}));
+        .map(|lane| json!({"role": lane.role(), "address": lane.address}));
     let messages = history
         .flat_map(|history| moments(call, history))
         .filter_map(|moment| message(&moment));

@@ -84,7 +84,7 @@ fn cells(call: &CallReport) -> [String; COLUMNS.len()] {
 fn one_call(terminal: &mut Terminal, overview: &Overview, call: &CallReport) -> io::Result<()> {
     terminal.line("")?;
     terminal.styled(&[
-        (STRONG, &call.name.title()),
+        (STRONG, &call.title()),
         (PLAIN, &format!(": {}, ", call.result())),
         (verdict_style(call.verdict), &call.verdict.to_string()),
         (PLAIN, &format!(" {}", call.judged_by())),
@@ -119,7 +119,7 @@ pub fn ladder(
     let heads: Vec<_> = history
         .lanes
         .iter()
-        .map(|lane| [lane.role.as_deref().unwrap_or_default(), &lane.address])
+        .map(|lane| [lane.role().unwrap_or_default(), &lane.address])
         .collect();
     let lifelines = Lifelines::under(&heads);
     lifelines.write_heads(terminal, &heads, STAMP)?;

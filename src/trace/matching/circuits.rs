@@ -5,8 +5,37 @@ use crate::protocol::codes::{ACM, ANM, CON, CPG, GRA, IAM, REL, RLC};
 use crate::protocol::{Isup, Name, digest};
 
 impl Matcher<'_> {
+    /// The message that a gateway is passing on. Later ones may have reached the gateway since.
+    fn awaited_from_gateway(&self, index: usize, isup: &Isup) -> Option<usize> {
+        let message = &self.messages[index];
+        let on_route = || {
+            (index.saturating_sub(MAX_NAMESAKES)..index).filter(|&earlier| {
+                self.messages[earlier].isup().map(Isup::route) == Some(isup.route())
+            })
+        };
+        let is_from_here = |earlier: usize| self.messages[earlier].src.ip() == message.src.ip();
+        let is_gateway = on_route().any(|earlier| {
+            self.messages[earlier].dst.ip() == message.src.ip()
+                || is_from_here(earlier) && matches!(self.novelty[earlier], Novelty::Continues(_))
+        });
+        let is_passed_on = |first: usize| {
+            on_route()
+                .any(|copy| self.novelty[copy] == Novelty::Continues(first) && is_from_here(copy))
+        };
+        on_route().find(|&first| {
+            is_gateway
+                && self.novelty[first] == Novelty::New
+                && self.messages[first].name == message.name
+                && !is_from_here(first)
+                && !is_passed_on(first)
+        })
+    }
+
     /// A circuit is between two point codes, whichever links its messages take.
     fn novelty_on_circuit(&self, index: usize, isup: &Isup) -> Novelty {
+        if let Some(first) = self.awaited_from_gateway(index, isup) {
+            return Novelty::Continues(first);
+        }
         let message = &self.messages[index];
         let previous = (0..index)
             .rev()

@@ -120,6 +120,7 @@ impl Wording<'_> {
         if let Some(relay) = culprit.and_then(|culprit| self.relay(visit, culprit)) {
             deviation.from = self.names.short(relay);
             deviation.from_part = self.names.part_if_unnamed(relay);
+            return self.names.entitle(deviation, [Some(relay), None]);
         }
         deviation
     }
@@ -174,7 +175,10 @@ impl Wording<'_> {
     fn unexpected(&self, event: EventId, [from, to]: [String; 2], objection: &str) -> Deviation {
         let name = self.name(event);
         let deviation = Deviation {
-            text: format!("{from} sent {name} to {to}, {objection}"),
+            text: format!(
+                "{from} sent {} to {to}, {objection}",
+                self.names.message(name, event)
+            ),
             expected: "no such message".into(),
             seen: format!("{name} from {from} to {to}").into(),
             ..Deviation::new(Kind::Unexpected, [from, to], name.to_string())
