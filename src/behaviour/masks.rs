@@ -31,7 +31,26 @@ pub struct Masks<'a> {
 }
 
 fn is_delimiter(c: char) -> bool {
-    c.is_whitespace() || ";,=:<>\"'@()[]/?&~|".contains(c)
+    matches!(
+        c,
+        ';' | ','
+            | '='
+            | ':'
+            | '<'
+            | '>'
+            | '"'
+            | '\''
+            | '@'
+            | '('
+            | ')'
+            | '['
+            | ']'
+            | '/'
+            | '?'
+            | '&'
+            | '~'
+            | '|'
+    ) || c.is_whitespace()
 }
 
 fn word_at(text: &str) -> &str {
@@ -42,11 +61,12 @@ fn word_at(text: &str) -> &str {
 fn address_at(text: &str) -> Option<usize> {
     let is_of_address = |c: char| c.is_ascii_hexdigit() || c == ':' || c == '.';
     let run = &text[..text.find(|c| !is_of_address(c)).unwrap_or(text.len())];
-    let short = word_at(text);
     match () {
         () if run.len() <= "::".len() => None,
         () if run.parse::<Ipv6Addr>().is_ok() => Some(run.len()),
-        () => short.parse::<Ipv4Addr>().is_ok().then_some(short.len()),
+        () => Some(word_at(text))
+            .filter(|word| word.parse::<Ipv4Addr>().is_ok())
+            .map(str::len),
     }
 }
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::conduct::Conduct;
-use super::fields::{self, Entry};
+use super::fields::{Entry, Natures, Reader};
 use super::masks::{Masks, VARIES, VARIES_TOO};
 use super::nodes::Naming;
 use super::profile::{Pattern, Profile, Reading, Sent, VERSION};
@@ -41,6 +41,7 @@ pub struct Profiler {
     /// By the digest of a shape without its 100 Trying: how many calls have had a new pattern of it.
     variants: FxHashMap<u64, usize>,
     readings: FxHashMap<u64, usize>,
+    natures: Natures,
     messages: usize,
     text: usize,
 }
@@ -60,6 +61,7 @@ impl Profiler {
             patterns: FxHashMap::default(),
             variants: FxHashMap::default(),
             readings: FxHashMap::default(),
+            natures: Natures::default(),
             messages: 0,
             text: 0,
         }
@@ -89,10 +91,10 @@ impl Profiler {
             (self.patterns).insert(shape, (self.profile.patterns.len(), order.clone()));
             self.profile.patterns.push(pattern);
         }
-        let (place, own_order) = &self.patterns[&shape];
+        let (place, pattern_order) = &self.patterns[&shape];
         let pattern = &mut self.profile.patterns[*place];
         count(pattern, trace, &conduct);
-        let places = || order.iter().copied().zip(own_order.iter().copied());
+        let places = || order.iter().copied().zip(pattern_order.iter().copied());
         for (place, in_pattern) in places() {
             pattern.messages[in_pattern].held_ms += conduct.messages[place].held_ms;
         }
@@ -104,7 +106,8 @@ impl Profiler {
         }
         pattern.read += 1;
         let masks = Masks::of(trace, &conduct.cast);
-        let read = |&event| fields::read(trace.message(event), &masks);
+        let mut reader = Reader::new(&masks, &mut self.natures);
+        let read = |&event| reader.read(trace.message(event));
         let entries: Vec<_> = conduct.events.iter().map(read).collect();
         let mut table = Table {
             all: &mut self.profile.readings,
@@ -225,21 +228,26 @@ type Tally = Vec<(usize, usize)>;
 impl Table<'_> {
     /// Both lists are in the order of their fields.
     fn add_message(&mut self, tally: &mut Tally, received: &[Entry], sent: &[Entry]) {
-        let find = |entries: &[Entry], wanted: &Entry| {
-            entries.binary_search_by(|entry| entry.field.cmp(&wanted.field))
-        };
+        let (mut received, mut gone) = (received.iter().peekable(), Vec::new());
         for entry in sent {
-            let before = find(received, entry).ok().map(|place| &received[place]);
+            let before = received
+                .next_if(|before| before.field == entry.field)
+                .or_else(|| {
+                    gone.extend(std::iter::from_fn(|| {
+                        received.next_if(|before| before.field < entry.field)
+                    }));
+                    received.next_if(|before| before.field == entry.field)
+                });
             let before = before.filter(|_| !entry.is_of_hop());
             let rewritten = before
                 .filter(|before| before.value == entry.value && before.masked != entry.masked)
                 .map(|_| format!("{} (rewritten)", entry.value));
-            let before = before.map(|before| before.value.as_str());
+            let before = before.map(|before| &*before.value);
             let value = rewritten.as_deref().unwrap_or(&entry.value);
             self.add(tally, &entry.field, before, Some(value));
         }
-        for gone in received {
-            if !gone.is_of_hop() && find(sent, gone).is_err() {
+        for gone in gone.into_iter().chain(received) {
+            if !gone.is_of_hop() {
                 self.add(tally, &gone.field, Some(&gone.value), None);
             }
         }

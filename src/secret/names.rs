@@ -69,12 +69,13 @@ const MEMBERS: [&str; 28] = [
 ];
 
 fn is_among(name: &[u8], names: &[&str]) -> bool {
-    (names.iter()).any(|listed| name.eq_ignore_ascii_case(listed.as_bytes()))
+    (names.iter()).any(|listed| name.len() == listed.len() && ends_with(name, listed))
 }
 
 pub(super) fn ends_with(name: &[u8], ending: &str) -> bool {
-    let start = name.len().checked_sub(ending.len());
-    start.is_some_and(|start| name[start..].eq_ignore_ascii_case(ending.as_bytes()))
+    // From the back, since nearly every name is ruled out by its last letter.
+    let mut pairs = name.iter().rev().zip(ending.bytes().rev());
+    name.len() >= ending.len() && pairs.all(|(one, other)| one.eq_ignore_ascii_case(&other))
 }
 
 fn is_credential(name: &[u8]) -> bool {

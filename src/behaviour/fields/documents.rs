@@ -48,8 +48,8 @@ impl Reader<'_> {
             Value::Array(items) => {
                 (items.iter()).for_each(|value| self.json_value(field.clone(), value))
             }
-            Value::String(text) => self.put_any(field, text),
-            other => self.put_any(field, &other.to_string()),
+            Value::String(text) => self.put_any(&field, text),
+            other => self.put_any(&field, &other.to_string()),
         }
     }
 
@@ -70,7 +70,7 @@ impl Reader<'_> {
                             let name = attribute.key.local_name();
                             if XML_SETTINGS.contains(&name.as_ref()) {
                                 self.put_any(
-                                    format!("{field}/@{}", name.as_ref()),
+                                    &format!("{field}/@{}", name.as_ref()),
                                     &attribute.value,
                                 );
                             }
@@ -86,7 +86,7 @@ impl Reader<'_> {
                     // Words with spaces between them are a person's, such as a name or a note.
                     let text = text.trim();
                     if !text.is_empty() && !text.contains(' ') {
-                        self.put_any(path.join("/"), text);
+                        self.put_any(&path.join("/"), text);
                     }
                 }
                 Ok(Event::Eof) => return,

@@ -1,6 +1,6 @@
 //! The first line, the headers and the body of a SIP or HTTP message.
 
-use super::{HOLES, REASON_PHRASE, Reader, TARGET, is_made_up, names};
+use super::{HOLES, Nature, REASON_PHRASE, Reader, TARGET, is_made_up};
 use crate::behaviour::masks::USER;
 use crate::protocol::headers::Headers;
 use crate::protocol::sip::{items, name_addr, pieces};
@@ -62,35 +62,45 @@ fn name_and_value(parameter: &str) -> (String, &str) {
     (name.trim().to_lowercase(), value.trim().trim_matches('"'))
 }
 
+/// The body starts with the first line that is blank.
+fn head_and_body(text: &str) -> (&str, &str) {
+    let is_blank = |start: &usize| {
+        let mut line = text[*start..].chars().take_while(|c| *c != '\n');
+        line.all(char::is_whitespace)
+    };
+    let later_starts = memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1);
+    let blank = [0].into_iter().chain(later_starts).find(is_blank);
+    text.split_at(blank.unwrap_or(text.len()))
+}
+
 impl Reader<'_> {
     pub(super) fn text_message(&mut self, text: &str, name: Name) {
-        self.first_line(text.lines().next().unwrap_or_default(), name);
-        let mut lines = text.split_inclusive('\n');
-        let head: usize = (lines
-            .by_ref()
-            .map_while(|line| (!line.trim().is_empty()).then_some(line.len())))
-        .sum();
-        let (head, body) = text.split_at(head);
+        let first_line = text.lines().next().unwrap_or_default();
+        self.once((name, first_line), |reader| {
+            reader.first_line(first_line, name)
+        });
+        let (head, body) = head_and_body(text);
         let (mut content_type, mut routes) = ("", ROUTES.map(|_| Vec::new()));
         for (field, value) in
             Headers::after_first_line(head).filter_map(|header| header.name_and_value())
         {
-            let field = spelt(field);
-            if field == "Content-Type" {
+            if field.eq_ignore_ascii_case("Content-Type") {
                 content_type = value;
             }
             match ROUTES
                 .iter()
-                .position(|route_header| *route_header == field)
+                .position(|route_header| route_header.eq_ignore_ascii_case(field))
             {
                 Some(route) => routes[route].extend(items(value)),
-                None => self.header(field, value),
+                None => self.once(("header", field, value), |reader| {
+                    reader.header(spelt(field), value)
+                }),
             }
         }
         for (field, members) in ROUTES.into_iter().zip(routes) {
             // A response only gives back the Via of its request.
             if !members.is_empty() && (field != "Via" || !name.is_answer()) {
-                self.route(field, &members);
+                self.once((field, &members), |reader| reader.route(field, &members));
             }
         }
         self.keep_longest_binding();
@@ -101,15 +111,17 @@ impl Reader<'_> {
         if content_type.is_empty() && body.starts_with('{') {
             self.json(body);
         } else if !body.is_empty() {
-            for part in multipart::parts(content_type, body.as_bytes()) {
-                self.body(part.content_type, &String::from_utf8_lossy(part.bytes));
-            }
+            self.once(("body", content_type, body), |reader| {
+                for part in multipart::parts(content_type, body.as_bytes()) {
+                    reader.body(part.content_type, &String::from_utf8_lossy(part.bytes));
+                }
+            });
         }
     }
 
     /// An HTTP/2 message that lacks what it must have had may lack any other header too.
     fn has_holes(&self, head: &str, name: Name, body: &str) -> bool {
-        let has = |field: &str| self.entries.iter().any(|entry| entry.field == field);
+        let has = |field: &str| self.entries.iter().any(|entry| *entry.field == *field);
         let words: Vec<_> = head.lines().next().unwrap_or_default().split(' ').collect();
         words.contains(&"HTTP/2")
             && (words.contains(&HOLES)
@@ -125,7 +137,7 @@ impl Reader<'_> {
         let mut words = line.splitn(3, ' ').skip(1);
         let (second, rest) = (words.next().unwrap_or_default(), words.next());
         match (name.protocol(), name.is_answer()) {
-            (Protocol::Sip, true) => self.put_any(REASON_PHRASE.into(), rest.unwrap_or_default()),
+            (Protocol::Sip, true) => self.put_any(REASON_PHRASE, rest.unwrap_or_default()),
             (Protocol::Sip, false) => self.member(TARGET, &format!("<{second}>")),
             (_, true) => {}
             (_, false) => {
@@ -148,7 +160,9 @@ impl Reader<'_> {
             "Call-ID" => self.put_masked(field, "{id}", value),
             name if TEXTS.contains(&name) => self.put(field, self.masks.text(value)),
             name if OF_AUTHENTICATION.contains(&name) => self.credentials(name, value),
-            name if names::varies(name) && !value.contains(['<', ':']) || name == "Date" => {
+            name if self.natures.of(name) == Nature::Varying && !value.contains(['<', ':'])
+                || name == "Date" =>
+            {
                 self.put(field, "")
             }
             name => items(value).for_each(|member| self.member(name, member)),
@@ -169,7 +183,7 @@ impl Reader<'_> {
                 name.as_str(),
                 "algorithm" | "qop" | "realm" | "integrity-protected"
             ) {
-                self.put_any(format!("{field};{name}"), value);
+                self.put_any(&format!("{field};{name}"), value);
             }
         }
     }
@@ -187,7 +201,7 @@ impl Reader<'_> {
                     Some(front) if front.starts_with('<') => {
                         self.put(field, self.masks.text(front))
                     }
-                    _ => self.put_any(field.to_owned(), front.unwrap_or_default()),
+                    _ => self.put_any(field, front.unwrap_or_default()),
                 }
                 self.parameters(field, pieces);
             }
@@ -199,7 +213,7 @@ impl Reader<'_> {
             // What is left of a subscription depends on when it is told.
             let is_countdown = field == "Subscription-State" && name != "reason";
             self.put_any(
-                format!("{field};{name}"),
+                &format!("{field};{name}"),
                 if is_countdown { "" } else { value },
             );
         }
@@ -278,7 +292,7 @@ impl Reader<'_> {
     /// A registrar lists the time that each older binding has left, beside the time that it has just granted.
     fn keep_longest_binding(&mut self) {
         let seconds = |entry: &super::Entry| {
-            (entry.field == "Contact;expires").then(|| entry.value.parse::<u64>().unwrap_or(0))
+            (&*entry.field == "Contact;expires").then(|| entry.value.parse::<u64>().unwrap_or(0))
         };
         let longest = self.entries.iter().filter_map(seconds).max();
         (self.entries).retain(|entry| seconds(entry).is_none_or(|expiry| Some(expiry) == longest));
@@ -294,9 +308,7 @@ impl Reader<'_> {
             "application/isup" => self.put("ISUP", ""),
             // Which provisional responses a NOTIFY tells of is a race.
             "message/sipfrag" if text.starts_with("SIP/2.0 1") => self.put("sipfrag", ""),
-            "message/sipfrag" => {
-                self.put_any("sipfrag".into(), text.lines().next().unwrap_or_default())
-            }
+            "message/sipfrag" => self.put_any("sipfrag", text.lines().next().unwrap_or_default()),
             media_type if media_type.ends_with("json") => self.json(text),
             media_type if media_type.ends_with("xml") => self.xml(text),
             media_type => self.put("body", media_type),

@@ -1,5 +1,11 @@
 //! What the name of a field tells of its value.
 
+use rustc_hash::FxHashMap;
+
+use crate::protocol::digest;
+
+const MAX_REMEMBERED: usize = 1 << 14;
+
 /// The last word of a name, where the value is the call's, the subscriber's or the moment's.
 const VARYING: &[&str] = &[
     "addr",
@@ -164,6 +170,30 @@ const AMOUNTS: &[&str] = &[
     "threshold",
 ];
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Nature {
+    Varying,
+    Amount,
+    Other,
+}
+
+/// The natures of the fields met so far. A run has few, and meets them in every call.
+#[derive(Default)]
+pub struct Natures(FxHashMap<u64, Nature>);
+
+impl Natures {
+    pub(super) fn of(&mut self, field: &str) -> Nature {
+        if self.0.len() >= MAX_REMEMBERED {
+            self.0.clear();
+        }
+        *self.0.entry(digest(field)).or_insert_with(|| match () {
+            () if varies(field) => Nature::Varying,
+            () if is_amount(field) => Nature::Amount,
+            () => Nature::Other,
+        })
+    }
+}
+
 fn leaf(field: &str) -> &str {
     field.rsplit(['/', ';', '@']).next().unwrap_or(field)
 }
@@ -181,7 +211,7 @@ fn last_word(name: &str) -> &str {
 }
 
 /// Whether only the presence of a field can be compared.
-pub fn varies(field: &str) -> bool {
+fn varies(field: &str) -> bool {
     let name = leaf(field);
     let is_in =
         |names: &[&str], name: &str| names.iter().any(|listed| listed.eq_ignore_ascii_case(name));
@@ -190,7 +220,7 @@ pub fn varies(field: &str) -> bool {
         || is_in(VARYING, last_word(name)) && !is_in(SETTINGS, name)
 }
 
-pub fn is_amount(field: &str) -> bool {
+fn is_amount(field: &str) -> bool {
     let name = leaf(field).to_lowercase();
     AMOUNTS.iter().any(|word| name.contains(word))
 }

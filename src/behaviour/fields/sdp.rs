@@ -101,7 +101,7 @@ impl Reader<'_> {
                 self.put(name, "declined");
                 continue;
             }
-            self.put(&name, "accepted");
+            self.put(name.as_str(), "accepted");
             self.put(format!("{name}/profile"), words.next().unwrap_or_default());
             self.stream(&name, &stream, &session, words.collect());
         }
