@@ -193,6 +193,7 @@ fn rate(
     let mut certain = order
         .named()
         .filter(|&(visit, _)| order.step(visit).unconditional)
+        .filter(|&(visit, _)| !view.is_in_other_stretch(order.visits[visit].step))
         .peekable();
     if outline.subject != Subject::Call
         && certain.peek().is_some()

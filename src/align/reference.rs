@@ -1,5 +1,7 @@
 //! Flows made ready for judging: their roles tied to nodes, and their conditions numbered.
 
+use std::ops::RangeInclusive;
+
 use rustc_hash::FxHashMap;
 
 use crate::call::{NodeId, Nodes};
@@ -38,6 +40,8 @@ pub struct Reference<'a> {
     /// The role that sends the flow's first SIP request.
     pub first_sender: Option<Role>,
     pub emergency: bool,
+    /// From the first step that is in a loop to the last.
+    pub looped: Option<RangeInclusive<usize>>,
 }
 
 /// What a participant's name and arrows say about the party that can play it.
@@ -265,6 +269,9 @@ impl<'a> Reference<'a> {
             passes_on_invite: roles().map(|role| passes_on_invite(flow, role)).collect(),
             first_sender: first_request.map(|arrow| arrow.from),
             emergency: flow.is_emergency(),
+            looped: (flow.steps.iter().position(|step| step.in_loop))
+                .zip(flow.steps.iter().rposition(|step| step.in_loop))
+                .map(|(first, last)| first..=last),
             arrows,
         }
     }

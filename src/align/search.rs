@@ -127,8 +127,9 @@ fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
                 .and_then(|response| order.name(response)),
         );
         let acks_failure = acknowledged.is_some_and(Name::is_failure);
-        class_of[visit] = *numbers.entry((hop, name, acks_failure)).or_insert_with(|| {
-            let fits = |&event: &usize| acks_failure || !events[event].acks_failure;
+        let is_here = !view.is_in_other_stretch(order.visits[visit].step);
+        class_of[visit] = *numbers.entry((hop, name, acks_failure, is_here)).or_insert_with(|| {
+            let fits = |&event: &usize| is_here && (acks_failure || !events[event].acks_failure);
             classes.push(Class {
                 events: view
                     .events_for(hop, name)

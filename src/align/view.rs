@@ -109,6 +109,14 @@ impl<'a> View<'a> {
             })
     }
 
+    /// What a flow draws before and after its loops is in the first and the last stretch of a long series.
+    pub fn is_in_other_stretch(&self, step: usize) -> bool {
+        let cuts = self.outline.cuts;
+        self.reference.looped.as_ref().is_some_and(|looped| {
+            cuts.at_start && step < *looped.start() || cuts.at_end && step > *looped.end()
+        })
+    }
+
     /// The events that a flow can see, with their numbers.
     pub fn visible(&self) -> impl DoubleEndedIterator<Item = (EventId, &Event)> + Clone {
         self.events

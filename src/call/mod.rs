@@ -11,9 +11,9 @@ mod run;
 mod selection;
 mod starts;
 
-pub use correlator::Call;
 #[cfg(any(test, feature = "fuzzing"))]
 pub use correlator::Correlator;
+pub use correlator::{Call, Cuts};
 pub use intake::{Found, Intake, IntakeError, Totals};
 pub use join::Standing;
 pub use nodes::{Entry, NodeId, NodeSet, Nodes, same_name};

@@ -95,6 +95,7 @@ impl Trace {
         let mut trace = Self {
             outline: Outline {
                 emergency: call.emergency,
+                cuts: call.cuts,
                 ..Outline::default()
             },
             timeline: Timeline {

@@ -6,7 +6,7 @@ use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
-use crate::call::{NodeId, NodeSet};
+use crate::call::{Cuts, NodeId, NodeSet};
 use crate::protocol::http::Service;
 use crate::protocol::{Name, Protocol};
 
@@ -35,6 +35,7 @@ pub struct Outline {
     pub events: Vec<Event>,
     pub subject: Subject,
     pub start: Start,
+    pub cuts: Cuts,
     pub emergency: bool,
     /// It has more messages or endpoints than can be judged, and so no events.
     pub oversized: bool,

@@ -45,6 +45,8 @@ pub struct FlowVerdict {
 pub enum Undecided {
     Fit(Doubt),
     BeganEarlier,
+    /// It is one stretch of a long series, and what it lacks may be in another.
+    OtherStretch,
 }
 
 /// The visits that carry the call itself, as against its sessions and bearers.
@@ -166,13 +168,19 @@ impl FlowVerdict {
         if options.automatic {
             verdict.keep_to_what_is_owed(account, circumstances.excused_from);
         }
-        let is_doubtful = |fault: &Fault| {
-            fault.severity == Severity::Error
-                && (options.automatic || !stands_without_start(account, fault))
+        let cuts = account.view.outline.cuts;
+        let errors = || (verdict.faults.iter()).filter(|fault| fault.severity == Severity::Error);
+        // With no loop, a flow does not say which of its steps a stretch should have.
+        let may_be_elsewhere = |fault: &Fault| {
+            cuts.at_start || cuts.at_end && matches!(fault.departure, Departure::Missing { .. })
         };
+        if account.view.reference.looped.is_none() && errors().any(may_be_elsewhere) {
+            return undecided(Undecided::OtherStretch);
+        }
         if circumstances.began_earlier
+            && !cuts.at_start
             && options.unobserved != Unobserved::Fail
-            && verdict.faults.iter().any(is_doubtful)
+            && errors().any(|fault| options.automatic || !stands_without_start(account, fault))
         {
             return undecided(Undecided::BeganEarlier);
         }
@@ -214,11 +222,7 @@ impl FlowVerdict {
         });
         for (visit, standing) in self.visits.iter_mut().enumerate() {
             if is_later(visit) && !matches!(standing.status, Status::Matched | Status::Unchecked) {
-                *standing = Standing {
-                    status: Status::NotTaken,
-                    event: None,
-                    unseen: None,
-                };
+                *standing = Standing::NOT_TAKEN;
             }
         }
     }

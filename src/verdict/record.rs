@@ -55,7 +55,7 @@ impl Record {
         let mut outages = trace
             .transactions
             .iter()
-            .filter(|_| trace.outline.subject == Subject::Ping)
+            .filter(|_| trace.outline.subject == Subject::Ping && !trace.outline.cuts.at_start)
             .filter_map(|ping| trace.outage_of(ping));
         Self {
             repeats_outage: outages

@@ -189,6 +189,10 @@ fn remedy(
 pub fn of_doubt(case: &Case, names: Names, fit: Option<&Fit>, doubt: &Undecided) -> Unseen {
     let (reason, remedy) = match doubt {
         Undecided::BeganEarlier => ("the capture begins while the call is in progress, and what is left does not fit the flow".into(), START_EARLIER.into()),
+        Undecided::OtherStretch => (
+            "this is one stretch of a long series, and the flow does not draw its rounds".into(),
+            "draw what is repeated in a `loop`".into(),
+        ),
         Undecided::Fit(Doubt::TooLarge) => (
             "the call has more messages or endpoints than can be judged".into(),
             "`flowcheck calls CAPTURE` shows whether several calls share an identifier; otherwise cut the capture to the part that matters".into(),

@@ -32,6 +32,7 @@ mod rules;
 mod runs;
 mod samples;
 mod secrets;
+mod series;
 mod show;
 mod stored;
 mod streams;

@@ -77,6 +77,14 @@ pub struct Standing {
     pub unseen: Option<usize>,
 }
 
+impl Standing {
+    pub const NOT_TAKEN: Self = Self {
+        status: Status::NotTaken,
+        event: None,
+        unseen: None,
+    };
+}
+
 pub struct Faults {
     pub faults: Vec<Fault>,
     pub visits: Vec<Standing>,

@@ -80,6 +80,12 @@ impl Reader<'_> {
         let (account, roots_before) = (self.account, self.faults.len());
         let (matched, stand_in) = (account.fit.matched[visit], self.leftovers.stand_ins[visit]);
         let status = match (&account.order.step(visit).expect, matched, stand_in) {
+            _ if account
+                .view
+                .is_in_other_stretch(account.order.visits[visit].step) =>
+            {
+                Status::NotTaken
+            }
             (Expect::Any, _, Some(_)) => Status::Matched,
             (Expect::Any, _, None) => Status::Skipped,
             (&Expect::Media { both_ways }, ..) => self.judge_media(visit, both_ways, is_unseen),

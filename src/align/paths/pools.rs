@@ -32,7 +32,8 @@ impl Core {
     fn of(view: &View) -> Self {
         let steps = &view.reference.flow.steps;
         let mut certain = (0..steps.len())
-            .filter(|&step| steps[step].unconditional && !steps[step].names().is_empty());
+            .filter(|&step| steps[step].unconditional && !steps[step].names().is_empty())
+            .filter(|&step| !view.is_in_other_stretch(step));
         let first = certain.next();
         let last = certain.next_back().or(first);
         let first_event = |step: Option<usize>| view.events_for_step(step?).min();
@@ -105,6 +106,7 @@ pub fn sort(view: &View) -> (Vec<Pool>, Vec<Cost>) {
                     .arrows_for(event)
                     .flat_map(|(_, arrow)| &arrow.steps)
                     .copied()
+                    .filter(|&step| !view.is_in_other_stretch(step))
                     .collect();
                 steps.sort_unstable();
                 steps.dedup();

@@ -1,15 +1,18 @@
 //! The messages gathered so far for one call or piece, and what is known about them.
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::{Call, Cuts, MAX_MESSAGES};
 use crate::call::Standing;
 use crate::call::index::GroupId;
 use crate::call::join::Join;
 use crate::call::leg::{Invite, Leg, State};
 use crate::call::run::Run;
 use crate::capture::{Frame, Rtp, SECOND, Timestamp, Unreachable};
+use crate::network::Surroundings;
 use crate::protocol::{Identity, JoinKey, Key, Message};
-use crate::spool::Slot;
+use crate::spool::{Slot, Spool, SpoolError};
 use crate::timers::SIP_TIMEOUT;
 
 /// How long a piece waits for evidence, and how far an IAM or a Cx request may be from its SIP request.
@@ -53,6 +56,8 @@ pub struct Group {
     pub for_signalling: bool,
     pub emergency: bool,
     pub doubtful: bool,
+    /// Its earlier messages have been handed over as a stretch.
+    pub is_resumed: bool,
     /// The call that this leg may be a transfer of.
     pub transfer_of: Option<(GroupId, JoinKey)>,
     /// The first leg of the call that may have started this one.
@@ -100,6 +105,7 @@ impl Group {
             for_signalling: false,
             emergency: false,
             doubtful: false,
+            is_resumed: false,
             transfer_of: None,
             started_by: None,
             lingers: false,
@@ -186,6 +192,48 @@ impl Group {
         self.invites.shrink_to_fit();
         self.joins.shrink_to_fit();
         self.holds.shrink_to_fit();
+    }
+
+    /// In time order, with those that were on disk.
+    pub fn take_messages(&mut self, spool: &mut Spool) -> Result<Vec<Message>, SpoolError> {
+        let mut messages = std::mem::take(&mut self.messages);
+        while let Some(slot) = self.parked.pop() {
+            let mut earlier: Vec<Message> = spool.get(slot)?;
+            earlier.append(&mut messages);
+            messages = earlier;
+        }
+        messages.sort_by(|one, other| {
+            one.time
+                .cmp(&other.time)
+                .then_with(|| one.frame.cmp(&other.frame))
+        });
+        Ok(messages)
+    }
+
+    /// The call takes the joins and the media with it.
+    pub fn make_call(&mut self, messages: Vec<Message>) -> Call {
+        let started = self.legs.iter().filter(|leg| leg.is_started);
+        let mut listed = FxHashSet::default();
+        let call_ids = self.legs.iter().map(|leg| &leg.call_id);
+        let call_ids = call_ids.filter(|&id| listed.insert(id)).cloned().collect();
+        Call {
+            started_legs: started.map(|leg| leg.id).collect(),
+            standing: self.standing.unwrap_or(Standing::Loose),
+            messages,
+            call_ids,
+            first_piece: self.identities[0],
+            joins: std::mem::take(&mut self.joins),
+            media: std::mem::take(&mut self.media),
+            bounces: std::mem::take(&mut self.bounces),
+            surroundings: Surroundings::default(),
+            emergency: self.emergency,
+            doubtful: self.doubtful,
+            overflowed: self.count > MAX_MESSAGES,
+            cuts: Cuts {
+                at_start: self.is_resumed,
+                at_end: false,
+            },
+        }
     }
 
     /// Takes over everything but the keys.

@@ -12,13 +12,14 @@ mod media;
 mod next_leg;
 mod pieces;
 mod runs;
+mod series;
 mod started;
 mod transfers;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::index::{GroupId, Index};
 use super::join::Join;
@@ -29,6 +30,7 @@ use crate::protocol::{Identity, JoinKey, Key, Message, Protocol, uri};
 use crate::secret::Shown;
 use crate::spool::{Spool, SpoolError};
 use group::{Group, SETTLE};
+pub use series::Cuts;
 
 /// Later messages of a call are counted, not kept.
 const MAX_MESSAGES: usize = 20_000;
@@ -60,6 +62,7 @@ pub struct Call {
     pub doubtful: bool,
     /// It has more messages than are kept.
     pub overflowed: bool,
+    pub cuts: Cuts,
 }
 
 impl Call {
@@ -133,6 +136,8 @@ pub struct Correlator {
     settling: VecDeque<(Timestamp, GroupId)>,
     /// The runs of HTTP that still lack a request, or their call.
     waiting_runs: BTreeSet<GroupId>,
+    /// The groups that have a stretch to hand over.
+    long_series: BTreeSet<GroupId>,
     alarms: BinaryHeap<Reverse<(Timestamp, GroupId)>>,
     resident: usize,
     spool: Spool,
@@ -179,6 +184,9 @@ impl Correlator {
             }
             group.messages.push(message);
         }
+        if group.is_long_series() {
+            self.long_series.insert(id);
+        }
         Self::arm(&mut self.alarms, id, group);
         None
     }
@@ -186,6 +194,9 @@ impl Correlator {
     /// The next call that is finished by this time; given none, the next call of all.
     pub fn next_finished(&mut self, now: Option<Timestamp>) -> Result<Option<Call>, SpoolError> {
         self.settle(now);
+        if let Some(stretch) = self.next_stretch()? {
+            return Ok(Some(stretch));
+        }
         let now = now.filter(|_| self.groups.len() <= MAX_GROUPS);
         let is_due = |time: Timestamp| now.is_none_or(|now| time <= now);
         while let Some(&Reverse((alarm, id))) = self
@@ -364,34 +375,7 @@ impl Correlator {
             .iter()
             .for_each(|&key| self.index.remove(key, id));
         self.resident -= group.weight;
-        let mut messages = std::mem::take(&mut group.messages);
-        for &slot in group.parked.iter().rev() {
-            let mut earlier: Vec<Message> = self.spool.get(slot)?;
-            earlier.append(&mut messages);
-            messages = earlier;
-        }
-        messages.sort_by(|one, other| {
-            one.time
-                .cmp(&other.time)
-                .then_with(|| one.frame.cmp(&other.frame))
-        });
-        let started = group.legs.iter().filter(|leg| leg.is_started);
-        let mut listed = FxHashSet::default();
-        let call_ids = group.legs.iter().map(|leg| &leg.call_id);
-        let call_ids = call_ids.filter(|&id| listed.insert(id)).cloned().collect();
-        Ok(Some(Call {
-            started_legs: started.map(|leg| leg.id).collect(),
-            standing: group.standing.unwrap_or(Standing::Loose),
-            messages,
-            call_ids,
-            first_piece: group.identities[0],
-            joins: group.joins,
-            media: group.media,
-            bounces: group.bounces,
-            surroundings: Surroundings::default(),
-            emergency: group.emergency,
-            doubtful: group.doubtful,
-            overflowed: group.count > MAX_MESSAGES,
-        }))
+        let messages = group.take_messages(&mut self.spool)?;
+        Ok(Some(group.make_call(messages)))
     }
 }
