@@ -21,6 +21,10 @@ impl Census {
         Self(counts)
     }
 
+    pub fn shares_protocol(&self, reference: &Reference) -> bool {
+        (self.0.iter()).any(|(name, _)| reference.speaks(name.protocol()))
+    }
+
     /// The best score that the names alone allow.
     pub fn most(&self, reference: &Reference) -> Score {
         let mut room: Vec<_> = reference.totals.iter().map(|total| total.most).collect();

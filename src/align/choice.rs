@@ -29,13 +29,9 @@ pub fn best_fit(
             && (!references.automatic
                 || Applicant::without_roles(reference, outline).may_apply(contents))
     };
-    let flows = references
-        .all
-        .iter()
-        .enumerate()
-        .filter(|(_, reference)| is_for_it(reference));
     let census = Census::of(outline.events.iter());
-    let mut flows: Vec<_> = flows
+    let mut flows: Vec<_> = (references.all.iter().enumerate())
+        .filter(|(_, reference)| census.shares_protocol(reference) && is_for_it(reference))
         .map(|(flow, reference)| (census.most(reference), flow))
         .filter(|(most, _)| *most > 0)
         .collect();

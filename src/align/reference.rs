@@ -29,6 +29,8 @@ pub struct Reference<'a> {
     by_hop: Vec<Vec<Vec<usize>>>,
     /// How often each message is drawn on all hops together.
     pub totals: Vec<Total>,
+    /// Of its arrows, each once.
+    protocols: Vec<Protocol>,
     /// By role: it exchanges messages with one other role only.
     pub is_leaf: Vec<bool>,
     /// By role.
@@ -252,8 +254,12 @@ impl<'a> Reference<'a> {
         let first_request = arrows
             .iter()
             .find(|arrow| matches!(arrow.name, Name::SipRequest(_)));
+        let mut protocols = Vec::from_iter(arrows.iter().map(|arrow| arrow.name.protocol()));
+        protocols.sort_unstable();
+        protocols.dedup();
         Self {
             flow,
+            protocols,
             nodes: flow
                 .participants
                 .iter()
@@ -296,16 +302,10 @@ impl<'a> Reference<'a> {
 
     /// Whether it asks for more than the standards ask of any call: an emergency's checks, or an order between protocols.
     pub fn adds_duties(&self) -> bool {
-        self.emergency
-            || self
-                .arrows
-                .iter()
-                .any(|arrow| arrow.name.protocol() != self.arrows[0].name.protocol())
+        self.emergency || self.protocols.len() > 1
     }
 
     pub fn speaks(&self, protocol: Protocol) -> bool {
-        self.totals
-            .iter()
-            .any(|total| total.name.protocol() == protocol)
+        self.protocols.contains(&protocol)
     }
 }

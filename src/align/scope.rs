@@ -3,7 +3,6 @@
 use super::{Account, Contents, Departure, Fault, Faults, Reference, Standing, View};
 use crate::flow::{Fact, Scope, Sent, Severity, Term};
 use crate::protocol::{Name, Protocol};
-use crate::results::Status;
 use crate::trace::{Event, EventId, Outline};
 
 /// A call, as the `applies` directives of one flow are put to it.
@@ -34,27 +33,29 @@ impl<'a> Applicant<'a> {
     /// With no roles yet, a term that depends on them gets the benefit of the doubt.
     pub fn may_apply(self, contents: &mut Contents) -> bool {
         let scopes = self.reference.flow.scopes.iter();
-        scopes
-            .filter(|scope| scope.without.is_empty())
-            .all(|scope| self.meets(scope, contents))
+        let mut required = scopes.filter(|scope| scope.without.is_empty());
+        // What is asked of the contents is asked again of every like call, so the outline comes first.
+        required.clone().all(|scope| self.meets(scope, None))
+            && required.all(|scope| self.meets(scope, Some(contents)))
     }
 
     /// The drawn messages that the call may go without.
     pub fn optional(self, contents: &mut Contents) -> Vec<Name> {
         let scopes = self.reference.flow.scopes.iter();
         scopes
-            .filter(|scope| !scope.without.is_empty() && self.meets(scope, contents))
+            .filter(|scope| !scope.without.is_empty() && self.meets(scope, Some(contents)))
             .flat_map(|scope| scope.without.iter().copied())
             .collect()
     }
 
-    fn meets(self, scope: &Scope, contents: &mut Contents) -> bool {
-        let mut may_hold = |term: &Term| self.knows(&term.fact, contents) != Some(term.is_negated);
+    fn meets(self, scope: &Scope, mut contents: Option<&mut Contents>) -> bool {
+        let mut may_hold =
+            |term: &Term| self.knows(&term.fact, contents.as_deref_mut()) != Some(term.is_negated);
         scope.terms.is_empty() || scope.terms.iter().any(&mut may_hold)
     }
 
-    /// `None` where that depends on roles which have not been given.
-    fn knows(self, fact: &Fact, contents: &mut Contents) -> Option<bool> {
+    /// `None` where that depends on roles or contents which have not been given.
+    fn knows(self, fact: &Fact, contents: Option<&mut Contents>) -> Option<bool> {
         match fact {
             Fact::Emergency => Some(self.outline.emergency),
             &Fact::Named(role) => {
@@ -70,7 +71,7 @@ impl<'a> Applicant<'a> {
         }
     }
 
-    fn has(self, sent: &Sent, contents: &mut Contents) -> Option<bool> {
+    fn has(self, sent: &Sent, contents: Option<&mut Contents>) -> Option<bool> {
         let is_named =
             |(_, event): &(EventId, &Event)| sent.names.iter().any(|name| name.accepts(event.name));
         let mut anywhere = self.outline.events.iter().enumerate().filter(is_named);
@@ -95,12 +96,11 @@ impl<'a> Applicant<'a> {
         if sent.is_first {
             found.truncate(1);
         }
-        let passes = |event| {
-            sent.check
-                .as_ref()
-                .is_none_or(|check| contents.holds(check, event))
+        let Some(check) = sent.check.as_ref().filter(|_| !found.is_empty()) else {
+            return Some(!found.is_empty());
         };
-        Some(found.into_iter().any(passes))
+        let contents = contents?;
+        Some(found.into_iter().any(|event| contents.holds(check, event)))
     }
 }
 
@@ -170,11 +170,7 @@ impl Faults {
             let all = std::iter::once(fault).chain(&fault.consequences);
             let visits: Option<Vec<_>> = all.map(left_out).collect();
             for &visit in visits.iter().flatten() {
-                self.visits[visit] = Standing {
-                    status: Status::NotTaken,
-                    event: None,
-                    unseen: None,
-                };
+                self.visits[visit] = Standing::NOT_TAKEN;
             }
             visits.is_none()
         });

@@ -63,6 +63,9 @@ impl Network {
 
     /// The registration of a request's target, if it had expired by then.
     pub(super) fn lapse(&self, request: &Message) -> Option<Outage> {
+        if self.registrations.is_empty() || request.name.is_answer() {
+            return None;
+        }
         let user = uri::identity(uri::user(request.sip()?.request_uri()?)?);
         let registration = self
             .registrations

@@ -295,9 +295,8 @@ impl Finding {
                 is_named(name, field) || field.contains('=') && line.starts_with(field)
             })
         };
-        let all = trace.message(event).dump();
-        let lines = all
-            .iter()
+        let text = trace.message(event).text();
+        let lines = (text.as_str().lines())
             .enumerate()
             .filter(|(place, line)| *place == 0 || is_wanted(line));
         self.quotes.push(Quote {

@@ -104,13 +104,14 @@ impl Trace {
 
     /// Gives each message with SDP the facts of its author's stream, where a flow's checks find them.
     fn describe_streams(&mut self) {
+        let named = Vec::from_iter((0..self.events().len()).map(|event| self.endpoints(event)));
         for audio in self.audio.clone() {
             for side in 0..2 {
                 let (Some(facts), sender) = (self.stream_facts(&audio, side), audio.sides[side])
                 else {
                     continue;
                 };
-                let has_it = |&event: &EventId| self.endpoints(event).contains(&sender.endpoint);
+                let has_it = |&event: &EventId| named[event].contains(&sender.endpoint);
                 for event in Vec::from_iter(
                     (sender.described_in..self.events().len())
                         .take(LOOKBACK)

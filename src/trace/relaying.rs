@@ -202,6 +202,7 @@ impl Trace {
         let answer = parent
             .fate
             .response()
+            .filter(|&answer| transaction.is_pending_at(answer))
             .filter(|_| !parent.fate.is_accepted() || self.has_lost_fork(transaction));
         cancel
             .or(answer)

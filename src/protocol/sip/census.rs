@@ -13,6 +13,7 @@ pub struct Census {
     has_geolocation: bool,
     has_session_expires: bool,
     has_rack: bool,
+    has_asserted_identity: bool,
     pub(super) has_reason: bool,
     pub has_bad_via: bool,
     /// The CSeq of the INVITE, as RAck has it.
@@ -40,6 +41,7 @@ impl Census {
                     .saturating_add(items(value).take(u8::MAX.into()).count() as u8)
             }
             b'r' => self.has_reason |= header.value_if("Reason").is_some(),
+            b'p' => self.has_asserted_identity |= header.value_if("P-Asserted-Identity").is_some(),
             b'g' => self.has_geolocation |= header.value_if("Geolocation").is_some(),
             b's' | b'x' => self.has_session_expires |= header.value_if("Session-Expires").is_some(),
             _ => {}
@@ -56,6 +58,7 @@ impl Sip {
             "To" => !self.to.is_empty(),
             "Contact" => self.census.has_contact,
             "Max-Forwards" => self.census.max_forwards.is_some(),
+            "P-Asserted-Identity" => self.census.has_asserted_identity,
             "RAck" => self.census.has_rack,
             "Geolocation" => self.census.has_geolocation,
             "Session-Expires" => self.census.has_session_expires,
@@ -66,11 +69,10 @@ impl Sip {
     /// Whether the body, or a part of it, has this Content-ID.
     pub fn has_part(&self, id: &str) -> bool {
         let text = self.text();
-        let starts = scan::line_starts(text.as_bytes()).map(|start| &text[start..]);
-        let mut ids = starts
-            .filter(|rest| rest.starts_with(['C', 'c']))
-            .filter_map(|rest| {
-                uri::after_prefix(rest, "Content-ID")?
+        let mut ids = scan::line_starts(text.as_bytes())
+            .filter(|&start| matches!(text.as_bytes().get(start), Some(b'C' | b'c')))
+            .filter_map(|start| {
+                uri::after_prefix(&text[start..], "Content-ID")?
                     .trim_start_matches([' ', '\t'])
                     .strip_prefix(':')
             });

@@ -7,14 +7,11 @@ use rustc_hash::FxHashSet;
 use crate::protocol::sip::items;
 use crate::protocol::uri;
 use crate::rules::{Finding, Force, Rule, say};
-use crate::trace::{Aspect, Audio, EventId, Point, Trace};
+use crate::trace::{Aspect, Audio, EventId, Trace};
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     // Most peers put such an address right by themselves, so a header matters only where a request was lost.
-    let read = trace.graph.needed().filter_map(|point| match point {
-        Point::Content(event) => Some(event),
-        _ => None,
-    });
+    let read = trace.graph.contents_needed_for(Aspect::Address);
     for event in read.collect::<FxHashSet<_>>() {
         findings.extend(in_header(trace, event));
     }

@@ -106,6 +106,18 @@ impl Graph {
     pub fn needed(&self) -> impl Iterator<Item = Point> {
         self.edges.iter().map(|(_, dependency)| dependency.on)
     }
+
+    /// The messages in which a flaw of this kind would be a cause. One may come several times.
+    pub fn contents_needed_for(&self, aspect: Aspect) -> impl Iterator<Item = EventId> {
+        let dependencies = self.edges.iter().map(|(_, dependency)| dependency);
+        dependencies.filter_map(
+            move |dependency| match (dependency.on, dependency.relation) {
+                (_, Relation::Read(aspects)) if !aspects.has(aspect) => None,
+                (Point::Content(event), _) => Some(event),
+                _ => None,
+            },
+        )
+    }
 }
 
 struct Builder<'a> {
