@@ -10,7 +10,7 @@ use super::contents::{Contents, Question};
 use super::costs::Cost;
 use super::costs::step::{ABSENT, BLEMISH, CONTENT, MISLINKED, ORDER_ERROR, UNCAUSED};
 use super::{Budget, View};
-use crate::flow::{Order, Severity};
+use crate::flow::{FragmentKind, Order, Severity};
 use crate::protocol::Name;
 
 /// How many of the events that could be a step are tried.
@@ -40,6 +40,8 @@ struct Class {
 #[derive(Clone, Copy)]
 struct Choice {
     cost: Cost,
+    /// The least that it makes the later visits cost.
+    sequel: Cost,
     misfit: Cost,
     event: Option<usize>,
     unavoidable: bool,
@@ -63,6 +65,7 @@ struct Search<'a, 'p> {
     /// The visits that name a message.
     slots: Vec<usize>,
     class_of: Vec<usize>,
+    successors: Vec<usize>,
     classes: Vec<Class>,
     matched: Vec<Option<usize>>,
     /// By visit: the latest event of it and of all the visits before.
@@ -89,6 +92,7 @@ pub fn align(
         contents,
         budget,
         classes,
+        successors: successors(order, &class_of),
         class_of,
         slots: order.named().map(|(visit, _)| visit).collect(),
         matched: vec![None; order.visits.len()],
@@ -115,6 +119,25 @@ pub fn align(
     }
 }
 
+/// By request in a loop: how many later visits of its class are sure to need a later event.
+fn successors(order: &Order, class_of: &[usize]) -> Vec<usize> {
+    let mut fragments = order.flow.fragments.iter();
+    let has_par = fragments.any(|fragment| fragment.kind == FragmentKind::Par);
+    let is_request =
+        |&(visit, name): &(usize, Name)| !name.is_answer() && order.links[visit].answers.is_none();
+    let (mut successors, mut counts) = (vec![0; order.visits.len()], FxHashMap::default());
+    for (visit, _) in order.named().rev().filter(is_request) {
+        // Two steps of a `par` come in either order.
+        let step = has_par.then_some(order.visits[visit].step);
+        let count = counts.entry((class_of[visit], step)).or_insert(0);
+        if order.step(visit).in_loop {
+            successors[visit] = *count;
+        }
+        *count += 1;
+    }
+    successors
+}
+
 fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
     let (mut numbers, mut classes, mut members) = (FxHashMap::default(), Vec::new(), Vec::new());
     let (mut class_of, mut kinds) = (vec![usize::MAX; order.visits.len()], Vec::new());
@@ -128,22 +151,25 @@ fn classify(view: &View, order: &Order) -> (Vec<Class>, Vec<usize>) {
         );
         let acks_failure = acknowledged.is_some_and(Name::is_failure);
         let is_here = !view.is_in_other_stretch(order.visits[visit].step);
-        class_of[visit] = *numbers.entry((hop, name, acks_failure, is_here)).or_insert_with(|| {
-            let fits = |&event: &usize| is_here && (acks_failure || !events[event].acks_failure);
-            classes.push(Class {
-                events: view
-                    .events_for(hop, name)
-                    .iter()
-                    .copied()
-                    .filter(fits)
-                    .collect(),
-                unavoidable: 0,
-                troubled: false,
+        class_of[visit] = *numbers
+            .entry((hop, name, acks_failure, is_here))
+            .or_insert_with(|| {
+                let fits =
+                    |&event: &usize| is_here && (acks_failure || !events[event].acks_failure);
+                classes.push(Class {
+                    events: view
+                        .events_for(hop, name)
+                        .iter()
+                        .copied()
+                        .filter(fits)
+                        .collect(),
+                    unavoidable: 0,
+                    troubled: false,
+                });
+                members.push(0);
+                kinds.push((name, hop.1));
+                classes.len() - 1
             });
-            members.push(0);
-            kinds.push((name, hop.1));
-            classes.len() - 1
-        });
         members[class_of[visit]] += 1;
     }
     for ((class, members), (name, receiver)) in classes.iter_mut().zip(members).zip(kinds) {
@@ -178,10 +204,9 @@ impl Search<'_, '_> {
             {
                 self.set(depth, choice, false);
             }
-            let Some(choice) = untried[depth]
-                .pop()
-                .filter(|choice| choice.cost < self.best.0 && !self.budget.is_spent())
-            else {
+            let Some(choice) = untried[depth].pop().filter(|choice| {
+                choice.cost + choice.sequel < self.best.0 && !self.budget.is_spent()
+            }) else {
                 untried.pop();
                 continue;
             };
@@ -320,6 +345,7 @@ impl Search<'_, '_> {
             let misfit = order + self.misfit(visit, event);
             choices.push(Choice {
                 cost: spent + misfit,
+                sequel: self.sequel(visit, event),
                 misfit,
                 event: Some(event),
                 unavoidable: false,
@@ -328,14 +354,22 @@ impl Search<'_, '_> {
         if choices.is_empty() || unavoidable || troubled {
             choices.push(Choice {
                 cost: spent + if unavoidable { 0 } else { ABSENT },
+                sequel: 0,
                 misfit: 0,
                 event: None,
                 unavoidable,
             });
         }
-        choices.sort_by_key(|choice: &Choice| choice.cost);
+        choices.sort_by_key(|choice: &Choice| choice.cost + choice.sequel);
         choices.reverse();
         choices
+    }
+
+    /// The rounds of a loop take their requests in turn, so to pass one by leaves a later round without.
+    fn sequel(&self, visit: usize, event: usize) -> Cost {
+        let class = &self.classes[self.class_of[visit]];
+        let later = class.events.len() - class.events.partition_point(|&other| other <= event);
+        ABSENT * self.successors[visit].saturating_sub(later + class.unavoidable) as Cost
     }
 
     fn floors(&self, visit: usize) -> Floors {
