@@ -5,6 +5,7 @@
 
 mod fitter;
 mod live;
+mod profiling;
 mod recorder;
 mod reporter;
 
@@ -12,7 +13,7 @@ use std::borrow::Borrow;
 use std::io;
 
 use crate::align::References;
-use crate::behaviour::{Depth, Profiler};
+use crate::behaviour::Depth;
 use crate::call::{Found, Intake, IntakeError, Nodes, Totals};
 use crate::capture::{Source, Timestamp};
 use crate::clock;
@@ -68,23 +69,28 @@ pub fn run<'a>(
 ) -> Result<Report<'a>, IntakeError> {
     let references = References::new(flows, intake.adapt(nodes), options.automatic);
     let clocks = clock::compare(intake, &references, options.strict_order)?;
-    let mut recorder = Recorder::new(&references, options, keeping, &intake.spent);
     let mut announcer = announce.map(|announce| live::Announcer::new(announce));
-    let totals = intake.calls(|found| match (&found, &mut announcer) {
-        // These calls have had all the time that they will get, so the capture's end excuses nothing.
-        (&Found::Lull(start), Some(announcer)) => {
-            recorder.take(found)?;
-            announcer.catch_up(
-                &mut recorder.records,
-                (start, Timestamp(i64::MAX)),
-                &references,
-                options,
-            )
-        }
-        _ => recorder.take(found),
-    })?;
-    recorder.flush()?;
-    let mut records = recorder.records;
+    let spent = &intake.spent;
+    let (recorded, profile) =
+        profiling::alongside(keeping.behaviour, &references, options, spent, |profiler| {
+            let mut recorder = Recorder::new(&references, options, keeping, spent, profiler);
+            let totals = intake.calls(|found| match (&found, &mut announcer) {
+                // These calls have had all the time that they will get, so the capture's end excuses nothing.
+                (&Found::Lull(start), Some(announcer)) => {
+                    recorder.take(found)?;
+                    announcer.catch_up(
+                        &mut recorder.records,
+                        (start, Timestamp(i64::MAX)),
+                        &references,
+                        options,
+                    )
+                }
+                _ => recorder.take(found),
+            })?;
+            Ok::<_, IntakeError>((recorder.finish()?, totals))
+        });
+    let (mut records, totals) = recorded?;
+    records.profile = profile;
     let span = (totals.start, totals.capture.end);
     if let Some(announcer) = &mut announcer {
         announcer.catch_up(&mut records, span, &references, options)?;
@@ -100,7 +106,7 @@ pub fn run<'a>(
     )?)
 }
 
-/// The same with no threads and no files, for calls that are at hand.
+/// The same with no files, for calls that are at hand.
 #[cfg(any(test, feature = "fuzzing"))]
 pub fn run_on<'a>(
     found: Vec<Found>,
@@ -113,16 +119,21 @@ pub fn run_on<'a>(
         ..Keeping::for_page(true)
     };
     let spent = crate::protocol::Spent::default();
-    let mut recorder = Recorder::new(references, options, keeping, &spent);
-    found
-        .into_iter()
-        .try_for_each(|found| recorder.take(found))?;
-    recorder.flush()?;
+    let (records, profile) =
+        profiling::alongside(keeping.behaviour, references, options, &spent, |profiler| {
+            let mut recorder = Recorder::new(references, options, keeping, &spent, profiler);
+            found
+                .into_iter()
+                .try_for_each(|found| recorder.take(found))?;
+            recorder.finish()
+        });
+    let mut records = records?;
+    records.profile = profile;
     conclude(
         references,
         options,
         keeping,
-        recorder.records,
+        records,
         span,
         CaptureInfo::default(),
     )
@@ -170,7 +181,7 @@ fn conclude<'a>(
         ..capture
     };
     let mut overview = summary.finish(capture, records.tap.directory.inferred(&references.nodes));
-    overview.profile = records.profiler.take().map(Profiler::finish);
+    overview.profile = records.profile.take();
     overview
         .notices
         .extend(records.applied.notices(&options.house_rules));

@@ -1,12 +1,14 @@
 //! Takes calls as they finish, and keeps on disk the little that their verdicts will need.
 
+use std::sync::mpsc::SyncSender;
+
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Keeping;
 use super::fitter::{Fitter, Waiting};
 use crate::align::{References, View};
-use crate::behaviour::Profiler;
+use crate::behaviour::Profile;
 use crate::call::{Call, Found, NodeSet, Standing};
 use crate::capture::Timestamp;
 use crate::clock::Clocks;
@@ -15,7 +17,7 @@ use crate::results::MessageText;
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::tap::Tap;
 use crate::trace::{PartyId, Subject, Trace};
-use crate::verdict::{Applied, Options, Outages, Record, Roster, Rules, gists, naming};
+use crate::verdict::{Applied, Options, Outages, Record, Roster, Rules, gists};
 
 /// Messages are kept for the first calls, then for this many of each fit, and for this many in all.
 const DUMPED_FIRST: usize = 40;
@@ -32,7 +34,7 @@ pub struct Records {
     pub outages: Outages,
     pub applied: Applied,
     pub roster: Roster,
-    pub profiler: Option<Profiler>,
+    pub profile: Option<Profile>,
     pub spool: Spool,
     pub entries: Vec<Entry>,
     /// Earlier entries, which a live run moves to disk.
@@ -95,6 +97,7 @@ pub struct Recorder<'a> {
     options: &'a Options,
     keeping: Keeping,
     spent: &'a Spent,
+    profiler: Option<SyncSender<Waiting>>,
     fitter: Fitter<'a>,
     /// By variant.
     stored: FxHashMap<u64, Stored>,
@@ -108,19 +111,18 @@ impl<'a> Recorder<'a> {
         options: &'a Options,
         keeping: Keeping,
         spent: &'a Spent,
+        profiler: Option<SyncSender<Waiting>>,
     ) -> Self {
         Self {
             references,
             options,
             keeping,
             spent,
+            profiler,
             fitter: Fitter::new(references),
             stored: FxHashMap::default(),
             dumped: 0,
-            records: Records {
-                profiler: keeping.behaviour.map(Profiler::new),
-                ..Records::default()
-            },
+            records: Records::default(),
         }
     }
 
@@ -146,7 +148,12 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    pub fn flush(&mut self) -> Result<(), SpoolError> {
+    pub fn finish(mut self) -> Result<Records, SpoolError> {
+        self.flush()?;
+        Ok(self.records)
+    }
+
+    fn flush(&mut self) -> Result<(), SpoolError> {
         for call in self.fitter.flush(&mut self.records.tap) {
             call.trace.call.prefetch();
             self.enter(call)?;
@@ -155,14 +162,19 @@ impl<'a> Recorder<'a> {
     }
 
     fn enter(&mut self, mut call: Waiting) -> Result<(), SpoolError> {
-        self.record(&mut call)?;
-        self.spent.put(call.trace.call.messages);
+        let is_recorded = self.record(&mut call)?;
+        match &self.profiler {
+            // If that thread has failed, it has the error to report.
+            Some(profiler) if is_recorded => drop(profiler.send(call)),
+            _ => self.spent.put(call.trace.call.messages),
+        }
         Ok(())
     }
 
-    fn record(&mut self, call: &mut Waiting) -> Result<(), SpoolError> {
+    /// Returns whether the call will get a verdict.
+    fn record(&mut self, call: &mut Waiting) -> Result<bool, SpoolError> {
         let Some(variant) = call.variant.clone() else {
-            return Ok(());
+            return Ok(false);
         };
         if self.stored.len() >= MAX_STORED_VARIANTS {
             self.stored.clear();
@@ -188,15 +200,12 @@ impl<'a> Recorder<'a> {
                 .note_unfitted(trace, |name| references.draws(name));
             if !self.options.judges_unfitted(trace) && breaches.is_empty() {
                 records.count_unjudged(&trace.call, call.is_selected);
-                return Ok(());
+                return Ok(false);
             }
         }
         if !call.is_selected {
             records.not_selected += usize::from(trace.outline.subject != Subject::Ping);
-            return Ok(());
-        }
-        if let Some(profiler) = &mut records.profiler {
-            profiler.add(trace, naming(trace, fit, references, self.options));
+            return Ok(false);
         }
         let shared = match stored.slot {
             Some(shared) => shared,
@@ -246,7 +255,9 @@ impl<'a> Recorder<'a> {
             record: records.spool.put(&record)?,
             shared,
         });
-        Ok(())
+        // The record has only borrowed these.
+        (trace.timeline, trace.call.call_ids) = (record.timeline, record.call_ids);
+        Ok(true)
     }
 }
 
