@@ -14,7 +14,7 @@ use crate::protocol::{Message, digest};
 use crate::spool::SpoolError;
 use crate::timers::SIP_TIMEOUT;
 
-/// A flow cannot follow more messages than this, so no series that one could pass as a whole is cut.
+/// No loop of a flow can follow more messages than this.
 const LONGEST_WHOLE: usize = 5000;
 
 /// The ends of a call at which its series goes on in another stretch.
