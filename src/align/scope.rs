@@ -33,29 +33,32 @@ impl<'a> Applicant<'a> {
     /// With no roles yet, a term that depends on them gets the benefit of the doubt.
     pub fn may_apply(self, contents: &mut Contents) -> bool {
         let scopes = self.reference.flow.scopes.iter();
-        let mut required = scopes.filter(|scope| scope.without.is_empty());
+        let required = scopes.filter(|scope| scope.without.is_empty());
+        let reads_contents = |scope: &&Scope| {
+            let mut facts = scope.terms.iter().map(|term| &term.fact);
+            facts.any(|fact| matches!(fact, Fact::Sent(sent) if sent.check.is_some()))
+        };
         // What is asked of the contents is asked again of every like call, so the outline comes first.
-        required.clone().all(|scope| self.meets(scope, None))
-            && required.all(|scope| self.meets(scope, Some(contents)))
+        let of_outline = required.clone().filter(|scope| !reads_contents(scope));
+        (of_outline.chain(required.filter(reads_contents))).all(|scope| self.meets(scope, contents))
     }
 
     /// The drawn messages that the call may go without.
     pub fn optional(self, contents: &mut Contents) -> Vec<Name> {
         let scopes = self.reference.flow.scopes.iter();
         scopes
-            .filter(|scope| !scope.without.is_empty() && self.meets(scope, Some(contents)))
+            .filter(|scope| !scope.without.is_empty() && self.meets(scope, contents))
             .flat_map(|scope| scope.without.iter().copied())
             .collect()
     }
 
-    fn meets(self, scope: &Scope, mut contents: Option<&mut Contents>) -> bool {
-        let mut may_hold =
-            |term: &Term| self.knows(&term.fact, contents.as_deref_mut()) != Some(term.is_negated);
+    fn meets(self, scope: &Scope, contents: &mut Contents) -> bool {
+        let mut may_hold = |term: &Term| self.knows(&term.fact, contents) != Some(term.is_negated);
         scope.terms.is_empty() || scope.terms.iter().any(&mut may_hold)
     }
 
-    /// `None` where that depends on roles or contents which have not been given.
-    fn knows(self, fact: &Fact, contents: Option<&mut Contents>) -> Option<bool> {
+    /// `None` where that depends on roles which have not been given.
+    fn knows(self, fact: &Fact, contents: &mut Contents) -> Option<bool> {
         match fact {
             Fact::Emergency => Some(self.outline.emergency),
             &Fact::Named(role) => {
@@ -71,7 +74,7 @@ impl<'a> Applicant<'a> {
         }
     }
 
-    fn has(self, sent: &Sent, contents: Option<&mut Contents>) -> Option<bool> {
+    fn has(self, sent: &Sent, contents: &mut Contents) -> Option<bool> {
         let is_named =
             |(_, event): &(EventId, &Event)| sent.names.iter().any(|name| name.accepts(event.name));
         let mut anywhere = self.outline.events.iter().enumerate().filter(is_named);
@@ -96,11 +99,12 @@ impl<'a> Applicant<'a> {
         if sent.is_first {
             found.truncate(1);
         }
-        let Some(check) = sent.check.as_ref().filter(|_| !found.is_empty()) else {
-            return Some(!found.is_empty());
+        let passes = |event| {
+            sent.check
+                .as_ref()
+                .is_none_or(|check| contents.holds(check, event))
         };
-        let contents = contents?;
-        Some(found.into_iter().any(|event| contents.holds(check, event)))
+        Some(found.into_iter().any(passes))
     }
 }
 

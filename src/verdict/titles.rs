@@ -192,12 +192,12 @@ impl<'a> Titles<'a> {
                 on_host().all(|other| node.first == other.first || node.may_be_side_of(other))
             })
         };
-        let is_near = match one.shares_function(other) {
+        let is_near = || match one.shares_function(other) {
             Some(_) if is_on_loopback(one) != is_on_loopback(other) => true,
             Some(_) => self.share_host(one, other),
             None => self.share_host(one, other) && have_host_alone(),
         };
-        is_near && one.may_be_side_of(other)
+        one.may_be_side_of(other) && is_near()
     }
 
     /// On a host of many nodes, the one that asks the HSS is the one that was given the request.
