@@ -20,12 +20,15 @@ pub fn printable(text: &str) -> String {
 
 /// "1 call", "2 calls"
 pub fn count(number: usize, noun: &str) -> String {
-    let ending = match number {
-        1 => "",
-        _ if noun.ends_with("ch") || noun.ends_with('s') => "es",
-        _ => "s",
-    };
-    format!("{number} {noun}{ending}")
+    match number {
+        1 => format!("1 {noun}"),
+        _ => format!("{number} {}", plural(noun)),
+    }
+}
+
+pub fn plural(noun: &str) -> String {
+    let hisses = noun.ends_with("ch") || noun.ends_with('s');
+    format!("{noun}{}", if hisses { "es" } else { "s" })
 }
 
 pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {

@@ -1,24 +1,27 @@
 //! `flowcheck check`.
 
+use std::io;
 use std::path::PathBuf;
 
 use super::config::{self, Config};
 use super::lab::{Judging, Naming, Reading, Selecting};
 use super::output::{Format, Reports, check_targets, print, save};
+use super::results::ByResult;
 use super::{evidence, live, progress};
 use crate::behaviour::Depth;
 use crate::engine::{self, Keeping};
 use crate::flow::Flow;
 use crate::problem::Problem;
 use crate::report::{Terminal, html, json, junit, markdown, text};
-use crate::results::{CallReport, Verdict};
+use crate::results::{CallReport, Criteria, Report, Verdict};
 use crate::verdict::{Options, Waivers};
 
 const EXAMPLES: &str = "\
 Examples:
   flowcheck check lab.pcap
-  flowcheck check access.pcap core.pcap --flow ng911-emergency --nodes lab.toml --ladder
-  flowcheck check drop.pcap --report junit=calls.xml --report html=calls.html --min-calls 10
+  flowcheck check access.pcap core.pcap --flow agreed.puml --nodes lab.toml
+  flowcheck check drop.pcap --report junit=calls.xml --min-calls 10
+  flowcheck check drop.pcap --rule no-ack --ladder
   tcpdump -i any -U -w - | flowcheck check - --live";
 
 #[derive(clap::Args)]
@@ -42,6 +45,9 @@ pub struct Arguments {
     save_nodes: Option<PathBuf>,
     #[command(flatten)]
     reports: Reports,
+    /// Tell every warning of a pass in full, with the inferred roles and the account of the frames
+    #[arg(short, long)]
+    verbose: bool,
     /// Add a step-by-step table of each call to the text report
     #[arg(long)]
     steps: bool,
@@ -59,6 +65,8 @@ pub struct Arguments {
     draft_waivers: Option<PathBuf>,
     #[command(flatten)]
     selecting: Selecting,
+    #[command(flatten)]
+    by_result: ByResult,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -87,6 +95,42 @@ impl Arguments {
         }
         self.reading.check_offsets(&self.captures)
     }
+
+    /// A gate reads JUnit, and `diff` the faults in JSON, so no selection takes anything out of those.
+    fn write(
+        &self,
+        terminal: &mut Terminal,
+        format: Format,
+        whole: &mut Report,
+        criteria: &Criteria,
+    ) -> io::Result<()> {
+        let extras = text::Extras {
+            steps: self.steps,
+            ladder: self.ladder,
+            coverage: self.coverage,
+            verbose: self.verbose,
+        };
+        match format {
+            Format::Text => text::write(terminal, &mut whole.narrowed(criteria)?, extras),
+            Format::Json if criteria.is_empty() => json::write(terminal.out, whole),
+            Format::Json => {
+                let mut overview = whole.overview.clone();
+                let Report {
+                    overview: narrow,
+                    calls,
+                } = whole.narrowed(criteria)?;
+                overview.selection = narrow.selection;
+                json::write(terminal.out, &mut Report { overview, calls })
+            }
+            Format::Junit => junit::write(terminal.out, whole),
+            Format::Html => html::check(
+                terminal.out,
+                &mut whole.narrowed(criteria)?,
+                html::Focus::Faults,
+            ),
+            Format::Markdown => markdown::write(terminal.out, &whole.narrowed(criteria)?.overview),
+        }
+    }
 }
 
 pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
@@ -95,9 +139,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         evidence,
         draft_waivers,
         save_nodes,
-        steps,
         ladder,
-        coverage,
         ..
     } = arguments;
     let config = arguments.config.load()?;
@@ -107,6 +149,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         min_calls: arguments.min_calls.unwrap_or(config.min_calls),
         ..options
     };
+    let criteria = &arguments.by_result.criteria(&options)?;
     let keeping = Keeping {
         frames: evidence.is_some(),
         behaviour: (reports.includes(Format::Json) && !arguments.live).then_some(Depth::Sample),
@@ -125,8 +168,13 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         (intake.source.live, intake.progress) = (live.clone(), progress::none());
     }
     let format = reports.printed();
-    let mut announce =
-        live.map(|live| move |call: &CallReport| live::announce(&live, format, call));
+    let mut announce = live.map(|live| {
+        move |call: &CallReport| {
+            if criteria.include(call) {
+                live::announce(&live, format, call);
+            }
+        }
+    });
     let announce = announce.as_mut().map(|announce| announce as _);
     let mut report = engine::run(&mut intake, &flows, nodes, &options, keeping, announce)?;
     // This clears the progress bar.
@@ -144,25 +192,12 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     if let Some(path) = evidence {
         save(path, |out| {
             evidence::write(out, &intake, &mut report, false, |call| {
-                call.verdict == Verdict::Fail
+                call.verdict == Verdict::Fail && criteria.include(call)
             })
         })?;
     }
-    let mut write = |format, terminal: &mut Terminal| match format {
-        Format::Text => text::write(
-            terminal,
-            &mut report,
-            text::Extras {
-                steps: *steps,
-                ladder: *ladder,
-                coverage: *coverage,
-            },
-        ),
-        Format::Json => json::write(terminal.out, &mut report),
-        Format::Junit => junit::write(terminal.out, &mut report),
-        Format::Html => html::check(terminal.out, &mut report),
-        Format::Markdown => markdown::write(terminal.out, &report.overview),
-    };
+    let mut write =
+        |format, terminal: &mut Terminal| arguments.write(terminal, format, &mut report, criteria);
     reports.save_all(&mut write)?;
     match format {
         // A live run has printed each call already, so only the summary is left.

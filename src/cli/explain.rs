@@ -12,8 +12,6 @@ use crate::report::{Terminal, json};
 use crate::results::SCHEMA;
 use crate::rules::Rule;
 
-const WIDTH: usize = 100;
-
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  flowcheck explain\n  flowcheck explain no-ack")]
 pub struct Arguments {
@@ -84,7 +82,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<()> {
         (ListFormat::Text, Some(_)) => explain(terminal, &rules[0]),
         (ListFormat::Text, None) => rules
             .iter()
-            .try_for_each(|rule| terminal.line(format!("{:<23} {}", rule.id, rule.summary))),
+            .try_for_each(|rule| terminal.row(&format!("{:<23} ", rule.id), &rule.summary)),
     })
 }
 
@@ -92,7 +90,7 @@ fn explain(terminal: &mut Terminal, rule: &Entry) -> io::Result<()> {
     terminal.line(format!("{}: {}", rule.id, rule.summary))?;
     terminal.line(format!("clause: {}", rule.clause))?;
     terminal.line("")?;
-    textwrap::wrap(&rule.text, WIDTH)
-        .iter()
-        .try_for_each(|line| terminal.line(line))
+    rule.text
+        .lines()
+        .try_for_each(|line| terminal.paragraph(line))
 }

@@ -44,11 +44,10 @@ pub fn run(arguments: &Arguments) -> miette::Result<()> {
         ),
         (ListFormat::Text, Some(source)) => terminal.out.write_all(source.as_bytes()),
         (ListFormat::Text, None) => flows.iter().try_for_each(|flow| {
-            terminal.line(format!(
-                "{:<18} {}",
-                flow.name,
-                flow.title.as_deref().unwrap_or_default()
-            ))
+            terminal.row(
+                &format!("{:<18} ", flow.name),
+                flow.title.as_deref().unwrap_or_default(),
+            )
         }),
     })
 }

@@ -1,29 +1,30 @@
 //! `flowcheck messages` and `flowcheck calls`.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::PathBuf;
 
-use super::lab::{Reading, Selecting};
-use super::output::{ListFormat, print, warn};
-use super::{config, progress, redaction};
-use crate::call::{Found, Intake, Standing, Totals};
+use miette::IntoDiagnostic;
+
+use super::lab::{Judging, Naming, Reading, Selecting};
+use super::output::{ListFormat, print, to_stderr, warn, warn_of_damage};
+use super::results::ByResult;
+use super::{config, evidence, progress};
+use crate::call::{Call, Found, Intake, Standing, Totals};
 use crate::capture::{Loss, LossKind};
-use crate::engine::capture_info;
+use crate::engine::{self, Keeping, capture_info};
 use crate::protocol::Decoded;
 use crate::report::listing::{self, Listed};
-use crate::report::{Terminal, capture};
-use crate::results::{CaptureInfo, Verdict};
+use crate::report::{capture, show};
+use crate::results::{CallReport, CaptureInfo, Report, Verdict};
 use crate::spool::Spool;
+use crate::verdict::Options;
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  flowcheck messages lab.pcap --format json")]
-pub struct Arguments {
+struct Captures {
     /// pcap or pcapng files, taps of one test that are merged by time; - is standard input
     #[arg(required = true, value_name = "CAPTURE")]
-    captures: Vec<PathBuf>,
-    /// The form of the list
-    #[arg(long, value_enum, default_value = "text")]
-    format: ListFormat,
+    files: Vec<PathBuf>,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -31,19 +32,94 @@ pub struct Arguments {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  flowcheck calls lab.pcap --caller +15550100")]
-pub struct CallsArguments {
+#[command(after_help = "Example:\n  flowcheck messages lab.pcap --format json")]
+pub struct Arguments {
+    /// The form of the list
+    #[arg(long, value_enum, default_value = "text")]
+    format: ListFormat,
     #[command(flatten)]
-    common: Arguments,
-    #[command(flatten)]
-    selecting: Selecting,
+    captures: Captures,
 }
 
-impl Arguments {
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum CallsFormat {
+    Text,
+    Json,
+    /// Each call with its outcome and verdict, for a spreadsheet
+    Csv,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  flowcheck calls lab.pcap --caller +15550100")]
+pub struct CallsArguments {
+    /// The form of the list
+    #[arg(long, value_enum, default_value = "text")]
+    format: CallsFormat,
+    #[command(flatten)]
+    captures: Captures,
+    #[command(flatten)]
+    selecting: Selecting,
+    #[command(flatten)]
+    by_result: ByResult,
+    #[command(flatten)]
+    judging: Judging,
+    #[command(flatten)]
+    naming: Naming,
+}
+
+/// Two calls may begin in one frame.
+type CallKey = (u64, Vec<String>);
+
+impl Captures {
     fn intake(&self, selecting: &Selecting) -> miette::Result<Intake> {
-        self.reading.check_offsets(&self.captures)?;
+        self.reading.check_offsets(&self.files)?;
         self.reading
-            .intake(&self.captures, selecting, &self.config.load()?)
+            .intake(&self.files, selecting, &self.config.load()?)
+    }
+}
+
+impl CallsArguments {
+    /// Judges the calls as `show` does, and hands over those that are selected.
+    fn judged<T>(&self, take: impl FnOnce(Report) -> miette::Result<T>) -> miette::Result<T> {
+        let config = self.captures.config.load()?;
+        let (flows, options) = self.judging.load(&config, None)?;
+        let options = Options {
+            lists_every_call: true,
+
+            ..options
+        };
+        let criteria = self.by_result.criteria(&options)?;
+        let mut intake = self.captures.intake(&self.selecting)?;
+        intake.starts = crate::align::starts(&flows, options.automatic);
+        let nodes = self.naming.load(&config)?;
+        let mut whole = engine::run(
+            &mut intake,
+            &flows,
+            nodes,
+            &options,
+            Keeping::default(),
+            None,
+        )?;
+        // This clears the progress bar.
+        intake.progress = progress::none();
+        take(whole.narrowed(&criteria).into_diagnostic()?)
+    }
+
+    /// The first frame and the Call-IDs of each call that has the result asked for, if one is.
+    fn with_result(&self) -> miette::Result<Option<BTreeSet<CallKey>>> {
+        if !self.by_result.is_given() {
+            return Ok(None);
+        }
+        evidence::check_rereadable("selecting by result", &self.captures.files)?;
+        self.judged(|mut report| {
+            let mut selected = BTreeSet::new();
+            let mut note = |call: CallReport| {
+                selected.insert((call.name.frame, call.name.call_ids));
+                Ok(())
+            };
+            report.calls.each(&mut note).into_diagnostic()?;
+            Ok(Some(selected))
+        })
     }
 }
 
@@ -73,17 +149,14 @@ pub fn verdict(is_empty: bool, capture: &CaptureInfo) -> Verdict {
 /// Says what was read, on standard error so that the list stands alone.
 fn conclude(intake: Intake, totals: Totals, is_empty: bool) -> Verdict {
     let info = capture_info(&intake.into_source(), totals);
-    // With standard error gone there is nobody left to tell.
-    let _ = redaction::scrubbed(&mut io::stderr(), |out| {
-        capture::write(&mut Terminal { out, colour: false }, &info)
-    });
+    to_stderr(|terminal| capture::write(terminal, &info));
     verdict(is_empty, &info)
 }
 
 pub fn messages(arguments: &Arguments) -> miette::Result<Verdict> {
     let intake = Intake {
         progress: progress::none(),
-        ..arguments.intake(&Selecting::default())?
+        ..arguments.captures.intake(&Selecting::default())?
     };
     let mut totals = None;
     print(|terminal| {
@@ -114,14 +187,29 @@ pub fn messages(arguments: &Arguments) -> miette::Result<Verdict> {
 }
 
 pub fn calls(arguments: &CallsArguments) -> miette::Result<Verdict> {
-    let intake = arguments.common.intake(&arguments.selecting)?;
+    if arguments.format == CallsFormat::Csv {
+        return arguments.judged(|mut report| {
+            print(|terminal| show::csv(terminal.out, report.calls.as_mut()))?;
+            warn_of_damage(&report.overview.capture.damage);
+            Ok(verdict(
+                report.overview.listed() == 0,
+                &report.overview.capture,
+            ))
+        });
+    }
+    let selected = arguments.with_result()?;
+    let has_result = |call: &Call| {
+        let mut keys = selected.iter();
+        keys.all(|keys| keys.contains(&(call.messages[0].frame.number, call.call_ids.clone())))
+    };
+    let intake = arguments.captures.intake(&arguments.selecting)?;
     let (mut spool, mut order) = (Spool::default(), Vec::new());
     let totals = intake.calls(|found| {
         match found {
-            Found::Call(call, true) => order.push((
+            Found::Call(call, true) if has_result(&call) => order.push((
                 call.standing != Standing::Call,
                 call.messages[0].time,
-                spool.put(&Listed::of(&call))?,
+                spool.put(&Listed::of(call))?,
             )),
             Found::Loss(loss) => warn_of(&loss),
             _ => {}
@@ -132,9 +220,9 @@ pub fn calls(arguments: &CallsArguments) -> miette::Result<Verdict> {
     let mut all = order.iter().map(|&(is_unjoined, _, slot)| {
         Ok((!is_unjoined, spool.get(slot).map_err(io::Error::other)?))
     });
-    print(|terminal| match arguments.common.format {
-        ListFormat::Text => listing::calls_text(terminal, &mut all),
-        ListFormat::Json => listing::calls_json(terminal.out, &mut all),
+    print(|terminal| match arguments.format == CallsFormat::Json {
+        true => listing::calls_json(terminal.out, &mut all),
+        false => listing::calls_text(terminal, &mut all),
     })?;
     Ok(conclude(
         intake,

@@ -18,6 +18,7 @@ mod output;
 mod plan;
 mod progress;
 mod redaction;
+mod results;
 mod show;
 mod synth;
 mod test;
@@ -32,13 +33,18 @@ use output::{print, warn};
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use {config::Config, plan::Plan};
 
+const JOBS: &str = "\
+Judges the calls in packet captures. It has three jobs:
+
+  Check a trace   flowcheck check lab.pcap
+  Gate a drop     flowcheck test plan.toml drop/
+  Report a diff   flowcheck diff old.pcap new.pcap";
+
 const EXAMPLES: &str = "\
 Examples:
-  flowcheck check lab.pcap
-  flowcheck check lab.pcap --flow agreed.puml --nodes lab.toml --report html=report.html
-  flowcheck test plan.toml drop/ --report html=report.html
-  flowcheck show lab.pcap
-  flowcheck diff old.pcap new.pcap
+  flowcheck check lab.pcap --flow agreed.puml --report html=report.html
+  flowcheck show lab.pcap --verdict fail
+  flowcheck draft good-drop/ -o lab/plan.toml
   flowcheck lint agreed.puml
 
 Exit codes:
@@ -47,24 +53,25 @@ Exit codes:
   2  could not run
   3  inconclusive: something was not seen, or there was no call to judge";
 
-/// Checks a packet capture against a call-flow diagram
+/// Checks a trace, gates a drop and reports a diff, from packet captures
 #[derive(Parser)]
-#[command(name = "flowcheck", version, after_help = EXAMPLES, max_term_width = 110)]
+#[command(name = "flowcheck", version, before_help = JOBS, after_help = EXAMPLES, max_term_width = 110)]
+#[command(help_template = "{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}")]
 enum Command {
     /// Judge every call in a capture by the standards, and against a flow
     Check(Box<check::Arguments>),
     /// Run a test plan on a folder of captures, into one report
     Test(Box<test::Arguments>),
-    /// Draft a test plan from a folder of known-good captures, with a flow for each
-    Draft(Box<draft::Arguments>),
+    /// Compare two drops, each a capture, a folder or a saved JSON report
+    Diff(Box<diff::Arguments>),
     /// List the calls, and draw them as they happened
     Show(Box<show::Arguments>),
-    /// Compare two drops, each a capture or a saved JSON report
-    Diff(Box<diff::Arguments>),
+    /// Draft a test plan from a folder of known-good captures, with a flow for each
+    Draft(Box<draft::Arguments>),
     /// List the decoded messages
     Messages(list::Arguments),
     /// List the calls, with the evidence that joined their pieces
-    Calls(list::CallsArguments),
+    Calls(Box<list::CallsArguments>),
     /// List the rules, or explain one with its clause
     Explain(explain::Arguments),
     /// Show how a diagram is understood, and its mistakes
@@ -112,9 +119,10 @@ pub fn run() -> ExitCode {
 }
 
 fn print_error(error: &miette::Report) {
-    let mut text = String::new();
+    let (mut text, width) = (String::new(), output::stderr_width());
     let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor())
-        .with_wrap_lines(false);
+        .with_wrap_lines(width.is_some())
+        .with_width(width.unwrap_or(usize::MAX));
     if handler.render_report(&mut text, error.as_ref()).is_err() {
         text = error.to_string();
     }

@@ -2,17 +2,17 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, LineWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use clap::ValueEnum;
 use serde::Deserialize;
+use terminal_size::{Height, Width, terminal_size_of};
 
 use super::redaction::scrubbed;
 use crate::problem::Problem;
 use crate::report::Terminal;
-use crate::words::printable;
 
 const BUFFER: usize = 1 << 16;
 
@@ -78,19 +78,33 @@ impl Reports {
         mut write: impl FnMut(Format, &mut Terminal) -> io::Result<()>,
     ) -> Result<(), Problem> {
         for (format, path) in &self.report {
-            save(path, |out| {
-                write(*format, &mut Terminal { out, colour: false })
-            })?;
+            save(path, |out| write(*format, &mut Terminal::plain(out)))?;
         }
         Ok(())
     }
 }
 
 pub fn warn(line: &str) {
+    to_stderr(|terminal| terminal.line(line));
+}
+
+pub fn to_stderr(write: impl FnOnce(&mut Terminal) -> io::Result<()>) {
     // With standard error gone there is nobody left to tell.
-    let _ = scrubbed(&mut io::stderr(), |out| {
-        writeln!(out, "{}", printable(line))
+    let _ = scrubbed(&mut LineWriter::new(io::stderr()), |out| {
+        write(&mut Terminal::new(out, false, stderr_width()))
     });
+}
+
+pub fn stderr_width() -> Option<usize> {
+    width(terminal_size_of(io::stderr()))
+}
+
+/// COLUMNS comes before the size of the terminal, and holds for a pipe too.
+fn width(terminal: Option<(Width, Height)>) -> Option<usize> {
+    let columns = std::env::var("COLUMNS")
+        .ok()
+        .and_then(|text| text.trim().parse().ok());
+    (columns.filter(|&columns| columns > 0)).or(terminal.map(|(Width(columns), _)| columns.into()))
 }
 
 /// For what is said of a file, which each test of a plan may read again.
@@ -113,7 +127,10 @@ pub fn warn_of_damage(damage: &[String]) {
 pub fn to_stdout(write: impl FnOnce(&mut Terminal) -> io::Result<()>) -> io::Result<()> {
     let colour = anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never;
     let mut out = BufWriter::with_capacity(BUFFER, io::stdout().lock());
-    scrubbed(&mut out, |out| write(&mut Terminal { out, colour }))
+    let width = width(terminal_size_of(io::stdout()));
+    scrubbed(&mut out, |out| {
+        write(&mut Terminal::new(out, colour, width))
+    })
 }
 
 /// A reader that stops early, such as `head`, does not change the exit code.

@@ -7,6 +7,7 @@ use miette::IntoDiagnostic;
 
 use super::lab::{Judging, Naming, Reading, Selecting};
 use super::output::{check_targets, print, save, warn, warn_of_damage};
+use super::results::ByResult;
 use super::{config, evidence, list, progress};
 use crate::engine::{self, Keeping};
 use crate::problem::Problem;
@@ -19,6 +20,8 @@ const EXAMPLES: &str = "\
 Examples:
   flowcheck show lab.pcap
   flowcheck show lab.pcap --frame 212 --messages
+  flowcheck show lab.pcap --verdict fail --format svg -o failed.svg
+  flowcheck show lab.pcap --format csv -o calls.csv
   flowcheck show lab.pcap --caller +15550100 --format pcapng -o call.pcapng";
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -26,6 +29,10 @@ enum Format {
     Text,
     Json,
     Html,
+    /// The ladders as one picture
+    Svg,
+    /// The list of calls, for a spreadsheet
+    Csv,
     Plantuml,
     Mermaid,
     /// The frames of the selected calls, with the findings as packet comments
@@ -50,8 +57,13 @@ pub struct Arguments {
     /// Draw every call, and list the pings too
     #[arg(long)]
     all: bool,
+    /// Add the account of the frames
+    #[arg(short, long)]
+    verbose: bool,
     #[command(flatten)]
     selecting: Selecting,
+    #[command(flatten)]
+    by_result: ByResult,
     #[command(flatten)]
     judging: Judging,
     #[command(flatten)]
@@ -76,6 +88,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         lists_pings: arguments.all || arguments.selecting.is_given(),
         ..options
     };
+    let criteria = arguments.by_result.criteria(&options)?;
     let mut inputs = arguments.reading.files(captures, &config);
     inputs.extend(arguments.judging.files(&config, &flows));
     inputs.extend(arguments.naming.file(&config));
@@ -95,12 +108,12 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     intake.starts = crate::align::starts(&flows, options.automatic);
     let keeping = Keeping {
         behaviour: None,
-        history: true,
+        history: *format != Format::Csv,
         messages: *format == Format::Html,
         every_message: arguments.messages,
         frames: *format == Format::Pcapng,
     };
-    let mut report = engine::run(
+    let mut whole = engine::run(
         &mut intake,
         &flows,
         arguments.naming.load(&config)?,
@@ -110,28 +123,31 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
     )?;
     // This clears the progress bar.
     intake.progress = progress::none();
-    let calls = report.overview.summary.judged();
-    let is_whole = !arguments.selecting.is_given();
+    let mut report = whole.narrowed(&criteria).into_diagnostic()?;
+    let calls = report.overview.listed();
+    let is_whole = !arguments.selecting.is_given() && criteria.is_empty();
     let drawn = if arguments.all {
         Drawn::all()
     } else {
         Drawn::few(report.calls.as_mut()).into_diagnostic()?
     };
     let mut write = |terminal: &mut Terminal| match format {
-        Format::Text => show::text(terminal, &mut report, &drawn),
+        Format::Text => show::text(terminal, &mut report, &drawn, arguments.verbose),
         Format::Json => show::json(terminal.out, &mut report),
-        Format::Html => html::check(terminal.out, &mut report),
+        Format::Html => html::check(terminal.out, &mut report, html::Focus::Calls),
+        Format::Svg => show::svg(terminal.out, &mut report, &drawn),
+        Format::Csv => show::csv(terminal.out, report.calls.as_mut()),
         Format::Plantuml => show::diagram(terminal.out, &mut report, &drawn, Dialect::PlantUml),
         Format::Mermaid => show::diagram(terminal.out, &mut report, &drawn, Dialect::Mermaid),
         Format::Pcapng => evidence::write(terminal.out, &intake, &mut report, is_whole, |_| true),
     };
     match output {
-        Some(path) => save(path, |out| write(&mut Terminal { out, colour: false }))?,
+        Some(path) => save(path, |out| write(&mut Terminal::plain(out)))?,
         None => print(write)?,
     }
     if let Some(advice) = drawn
         .advice(calls)
-        .filter(|_| matches!(format, Format::Plantuml | Format::Mermaid))
+        .filter(|_| matches!(format, Format::Svg | Format::Plantuml | Format::Mermaid))
     {
         warn(&advice);
     }
@@ -140,7 +156,7 @@ pub fn run(arguments: &Arguments) -> miette::Result<Verdict> {
         warn_of_damage(&report.overview.capture.damage);
     }
     if calls == 0 {
-        warn(if arguments.selecting.is_given() {
+        warn(if !is_whole {
             "no call meets the selection; without it, `flowcheck show` lists them all"
         } else {
             "there is no call to show; `flowcheck messages` lists what the capture holds"

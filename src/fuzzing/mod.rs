@@ -150,11 +150,7 @@ fn messages(wire: Wire, bytes: &[u8]) {
 }
 
 fn discard_output(write: impl FnOnce(&mut Terminal) -> io::Result<()>) {
-    write(&mut Terminal {
-        out: &mut io::sink(),
-        colour: false,
-    })
-    .expect("the report is written");
+    write(&mut Terminal::new(&mut io::sink(), false, Some(60))).expect("the report is written");
 }
 
 /// The capture is taken to go on for ever, so that its end excuses nothing.
@@ -186,6 +182,7 @@ fn judge(calls: Vec<Call>, references: &References) {
         steps: true,
         ladder: true,
         coverage: true,
+        verbose: false,
     };
     discard_output(|terminal| text::write(terminal, &mut report, extras));
     discard_output(|terminal| json::write(terminal.out, &mut report));

@@ -16,6 +16,10 @@ const LONGEST: usize = 256;
 const SCHEMES: [&str; 6] = ["sip", "sips", "mailto", "pres", "im", "acct"];
 /// The headers whose URIs name nodes, and not subscribers.
 const ROUTES: [&str; 4] = ["route", "record-route", "path", "service-route"];
+/// How the lines start in which a node says in its own words why it refuses, perhaps with the number that it looked up.
+const EXPLANATIONS: [&str; 3] = ["sip/2.0 ", "reason:", "warning:"];
+/// Fewer digits in such a line are a code.
+const MIN_DIGITS: usize = 7;
 /// The names of fields that hold an identity. In these lists, case, hyphens, underscores and a closing `s` are ignored.
 const IDENTITIES: &str = "ani calleenumber callednumber callerid callernumber callername callingnumber cli display \
     displayname displaytext email gpsi impi impu phonenumber privateid suci supi tn username \
@@ -42,6 +46,8 @@ struct Scan<'a> {
     found: Vec<(Place, Spot)>,
     /// The current line is one of the [`ROUTES`].
     is_route: bool,
+    /// It is one of the [`EXPLANATIONS`].
+    is_explanation: bool,
     /// How many of the [`CONTAINERS`] are open.
     depth: usize,
     /// The text is about one subscriber's session, so an address under a general name is the handset's.
@@ -61,6 +67,7 @@ pub fn spots(text: &[u8]) -> Vec<(Place, Spot)> {
         text,
         found: Vec::new(),
         is_route: false,
+        is_explanation: false,
         depth: 0,
         has_supi: memchr::memmem::find(text, b"\"supi\"").is_some(),
     };
@@ -93,6 +100,14 @@ impl Scan<'_> {
         let starts_line = before.last().is_none_or(|byte| *byte == b'\n');
         if starts_line {
             self.is_route = is_among(word, &ROUTES);
+            self.is_explanation = EXPLANATIONS.iter().any(|start| {
+                let line = &self.text[name.start..];
+                line.get(..start.len())
+                    .is_some_and(|head| head.eq_ignore_ascii_case(start.as_bytes()))
+            });
+        }
+        if self.is_explanation && word.len() >= MIN_DIGITS && word.iter().all(u8::is_ascii_digit) {
+            self.add(name.clone(), Personal::Identity);
         }
         self.prefixed(name.clone());
         let colon = [&b":"[..], b"%3A", b"%3a"]

@@ -2,6 +2,9 @@
 
 use std::io;
 
+use anstyle::Style;
+use unicode_width::UnicodeWidthStr;
+
 use super::lifelines::Lifelines;
 use super::list;
 use super::terminal::{BAD, DOUBTFUL, PLAIN, QUIET, Terminal};
@@ -50,6 +53,17 @@ impl Look {
             Status::Unchecked => Self::Unchecked,
             Status::Skipped | Status::NotTaken => return None,
         })
+    }
+
+    fn shaft(self) -> (char, Style) {
+        match self {
+            Self::Matched => ('─', PLAIN),
+            Self::Deviated | Self::Unexpected => ('═', BAD),
+            Self::Missing => ('╌', BAD),
+            Self::Tainted => ('═', DOUBTFUL),
+            Self::Prevented => ('╌', DOUBTFUL),
+            Self::Unobserved | Self::Unchecked => ('·', QUIET),
+        }
     }
 
     /// What is said beside the arrow: the kinds of its deviations, or else its status.
@@ -108,11 +122,6 @@ pub fn rungs<'a>(call: &'a CallReport, flow: &'a FlowInfo) -> Vec<Rung<'a>> {
     all.into_iter().map(|(_, rung)| rung).collect()
 }
 
-struct Ladder<'a> {
-    roles: Vec<&'a str>,
-    lifelines: Lifelines,
-}
-
 pub fn write(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io::Result<()> {
     let rungs = rungs(call, flow);
     let roles: Vec<_> = flow
@@ -121,41 +130,26 @@ pub fn write(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io:
         .map(String::as_str)
         .filter(|role| rungs.iter().any(|rung| rung.ends.contains(role)))
         .collect();
-    let heads: Vec<_> = roles.iter().map(|&role| [role]).collect();
-    let ladder = Ladder {
-        lifelines: Lifelines::under(&heads),
-        roles,
-    };
-    ladder.lifelines.write_heads(terminal, &heads, MARGIN)?;
-    rungs
-        .iter()
-        .try_for_each(|rung| ladder.draw(terminal, rung))
+    let heads: Vec<_> = roles.iter().map(|&role| [role, ""]).collect();
+    let widest = rungs.iter().map(|rung| rung.label().width()).max();
+    let lifelines = Lifelines::fit(&heads, terminal.room(), MARGIN.len(), widest.unwrap_or(0));
+    lifelines.write_heads(terminal, MARGIN)?;
+    rungs.iter().try_for_each(|rung| {
+        let [from, to] = rung
+            .ends
+            .map(|end| roles.iter().position(|role| *role == end));
+        let ms = rung.ms.map(|ms| format!("{ms:.1}")).unwrap_or_default();
+        let frame = rung.frames.first().map(u64::to_string).unwrap_or_default();
+        let (stamp, ends) = (format!("{frame:>6} {ms:>9} "), from.zip(to).map(Into::into));
+        lifelines.write_arrow(terminal, &stamp, ends, rung.look.shaft(), &rung.label())
+    })
 }
 
-impl Ladder<'_> {
-    fn draw(&self, terminal: &mut Terminal, rung: &Rung) -> io::Result<()> {
-        let (shaft, style) = match rung.look {
-            Look::Matched => ('─', PLAIN),
-            Look::Deviated | Look::Unexpected => ('═', BAD),
-            Look::Missing => ('╌', BAD),
-            Look::Tainted => ('═', DOUBTFUL),
-            Look::Prevented => ('╌', DOUBTFUL),
-            Look::Unobserved | Look::Unchecked => ('·', QUIET),
-        };
-        let remark = rung.look.remark(&rung.deviations);
-        let remark = remark.map(|text| format!("  [{text}]")).unwrap_or_default();
-        let ends = rung
-            .ends
-            .map(|end| self.roles.iter().position(|role| *role == end).unwrap_or(0));
-        let line = self.lifelines.arrow(Some(ends), shaft);
-        let stamp = format!(
-            "{:>6} {:>9} ",
-            list(rung.frames),
-            rung.ms.map(|ms| format!("{ms:.1}")).unwrap_or_default()
-        );
-        terminal.styled(&[
-            (QUIET, &stamp),
-            (style, &format!("{line} {}{remark}", rung.name)),
-        ])
+impl Rung<'_> {
+    fn label(&self) -> String {
+        match self.look.remark(&self.deviations) {
+            Some(remark) => format!("{}  [{remark}]", self.name),
+            None => self.name.to_owned(),
+        }
     }
 }

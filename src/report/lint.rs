@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::terminal::{BAD, DOUBTFUL, QUIET, STRONG, Terminal, padded};
+use super::terminal::{BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, padded};
 use super::{SCHEMA, count, list};
 use crate::flow::{Expect, Flow, Fragment, FragmentKind, Level, Note, Step};
 use crate::results::SourceLine;
@@ -148,9 +148,14 @@ pub fn text(terminal: &mut Terminal, flows: &[Flow]) -> io::Result<()> {
         let title = flow.title.as_deref().unwrap_or(&flow.files[0].name);
         terminal.styled(&[(STRONG, &format!("{}: {title}", flow.name))])?;
         for row in rows(flow) {
-            terminal.line(format!("{:>4}  {}", row.line, row.text))?;
+            let (number, indent) = (format!("{:>4}  ", row.line), " ".repeat(DETAIL_INDENT));
+            terminal.hanging(
+                &[(PLAIN, &number)],
+                &[(PLAIN, &indent)],
+                &[(PLAIN, &row.text)],
+            )?;
             for detail in row.details {
-                terminal.styled(&[(QUIET, &format!("{:DETAIL_INDENT$}{detail}", ""))])?;
+                terminal.styled(&[(QUIET, &format!("{indent}{detail}"))])?;
             }
         }
         allowed_and_forbidden(terminal, flow)?;
@@ -199,9 +204,9 @@ fn remarks(terminal: &mut Terminal, flow: &Flow) -> io::Result<()> {
         };
         let label = format!("{}[{}]", level.severity(), remark.code());
         terminal.heading(style, &label, &remark.text)?;
-        terminal.framed("╭─", &format!("[{}:{}]", place.file, place.line))?;
+        terminal.framed("╭─", "", &format!("[{}:{}]", place.file, place.line))?;
         terminal.excerpt(&place, style, "")?;
-        terminal.framed("╰─", &format!(" help: {}", remark.remedy))?;
+        terminal.framed("╰─", " help: ", &remark.remedy)?;
     }
     Ok(())
 }

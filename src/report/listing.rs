@@ -5,10 +5,15 @@ use std::io::{self, Write};
 use serde::{Deserialize, Serialize};
 
 use super::{SCHEMA, Terminal, count, json, list, parties};
-use crate::call::{Call, Standing};
+use crate::call::{Call, Nodes, Standing};
 use crate::capture::{SECOND, Timestamp};
 use crate::protocol::Message;
 use crate::secret::Shown;
+use crate::trace::{Subject, Trace};
+
+const HOP_WIDTH: usize = 42;
+/// In less, the hops are not padded to one width.
+const ROOM_FOR_COLUMNS: usize = 100;
 
 /// `start` is the time of the first frame, from which Wireshark counts too.
 pub fn message_text(
@@ -26,11 +31,16 @@ pub fn message_text(
     } else {
         ""
     };
-    terminal.line(format!(
-        "{:>6}  {:>11.6}  {hop:<42}  {name:<12}  {detail}{repeat}",
-        message.frame.number,
-        message.time.0.saturating_sub(start.0) as f64 / SECOND as f64
-    ))
+    let seconds = message.time.0.saturating_sub(start.0) as f64 / SECOND as f64;
+    let hop_width = if terminal.room() < ROOM_FOR_COLUMNS {
+        0
+    } else {
+        HOP_WIDTH
+    };
+    terminal.row(
+        &format!("{:>6}  {seconds:>11.6}  ", message.frame.number),
+        &format!("{hop:<hop_width$}  {name:<12}  {detail}{repeat}"),
+    )
 }
 
 pub fn message_json(out: &mut dyn Write, message: &Message) -> io::Result<()> {
@@ -65,6 +75,7 @@ pub struct Listed {
     /// Its first leg, session or circuit.
     piece: String,
     frame: u64,
+    subject: Subject,
     call_ids: Vec<String>,
     caller: Option<Shown>,
     callee: Option<Shown>,
@@ -83,7 +94,7 @@ struct ListedJoin {
 }
 
 impl Listed {
-    pub fn of(call: &Call) -> Self {
+    pub fn of(call: Call) -> Self {
         let (caller, callee) = call.parties();
         let frames: Vec<_> = call
             .messages
@@ -118,13 +129,15 @@ impl Listed {
             frames,
             joins,
             text: text.map(str::to_owned),
+            subject: Trace::of(call, &Nodes::default()).outline.subject,
         }
     }
 
     fn write(&self, terminal: &mut Terminal, is_call: bool) -> io::Result<()> {
         if is_call {
             terminal.line(format!(
-                "call from frame {}, {}, {}",
+                "{} from frame {}, {}, {}",
+                self.subject.noun(),
                 self.frame,
                 parties(&self.caller, &self.callee),
                 count(self.frames.len(), "message")

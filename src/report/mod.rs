@@ -13,12 +13,14 @@ pub mod live;
 pub mod machines;
 pub mod markdown;
 mod moments;
+mod pass;
 mod phrases;
 pub mod plan;
 pub mod plantuml;
 pub mod show;
 mod terminal;
 pub mod text;
+mod wrap;
 
 pub use terminal::Terminal;
 

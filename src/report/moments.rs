@@ -1,6 +1,12 @@
 //! A call as it happened, with each finding at the message that it is about.
 
+use unicode_width::UnicodeWidthStr;
+
+use super::{printable, wrap};
 use crate::results::{CallReport, Deviation, Gist, History, Kind, MessageText, Passage};
+
+/// Less of a target than this says nothing.
+const MIN_TARGET: usize = 16;
 
 /// One arrow: a message that was seen, or one that should have come here.
 pub struct Moment<'a> {
@@ -16,6 +22,25 @@ impl Moment<'_> {
     pub fn label(&self) -> String {
         self.passage
             .map_or_else(|| self.name.to_owned(), Passage::label)
+    }
+
+    /// The same, and whether it is missing. Its target is shortened or left out to make it fit.
+    pub fn label_within(&self, room: usize) -> String {
+        let Some(passage) = self.passage else {
+            return format!("{} (missing)", self.name);
+        };
+        let bare = passage.label_with(None);
+        let left = room.saturating_sub(printable(&bare).width() + 1);
+        match passage.gist.target.as_deref().map(printable) {
+            Some(target) if left >= MIN_TARGET.min(target.width()) => {
+                passage.label_with(Some(&wrap::cut(&target, left)))
+            }
+            _ => bare,
+        }
+    }
+
+    pub fn worst(&self) -> Option<&Deviation> {
+        (self.deviations.iter().copied()).min_by_key(|found| !found.fails_call())
     }
 }
 
@@ -33,9 +58,18 @@ impl Gist {
 
 impl Passage {
     pub fn label(&self) -> String {
+        self.label_with(self.gist.target.as_deref())
+    }
+
+    fn label_with(&self, target: Option<&str>) -> String {
         let repeats =
             (self.repeats > 0).then(|| format!("(sent {} times)", u32::from(self.repeats) + 1));
-        let words = [Some(self.name.clone()), self.gist.whole(), repeats];
+        let words = [
+            Some(self.name.clone()),
+            target.map(str::to_owned),
+            self.gist.remarks.clone().map(String::from),
+            repeats,
+        ];
         words.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 }
@@ -77,7 +111,7 @@ pub fn moments<'a>(call: &'a CallReport, history: &'a History) -> Vec<Moment<'a>
                     .unwrap_or(history.passages.len());
                 let near = history.passages.get(after);
                 let [from, to] = origin.titles().map(|title| history.lane_of(title, near));
-                let ends = from.zip(to);
+                let ends = from.zip(to).filter(|(from, to)| from != to);
                 all.push((
                     after,
                     Moment {

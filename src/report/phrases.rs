@@ -2,14 +2,17 @@
 
 use std::collections::BTreeSet;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::{clock, count, elapsed, list};
+use crate::capture::Frame;
 use crate::results::{
-    BlindSpot, CallName, CallReport, CaptureInfo, Deviation, Ending, Fault, FlowInfo, Judge, Media,
-    OutageReport, Outcome, Overview, STANDARDS, SourceLine, Subjects,
+    Basis, BlindSpot, CallName, CallReport, CaptureInfo, Deviation, Ending, Fault, FlowInfo, Judge,
+    Media, OutageReport, Outcome, Overview, STANDARDS, Selection, SourceLine, Subjects, Verdict,
 };
 
-/// How many of the hops that a run rests on are named.
-const NAMED_HOPS: usize = 8;
+/// On a page, the hops that a run rests on are named as far as this many characters.
+const HOPS_ROOM: usize = 400;
 
 fn and_more(has_more: bool) -> &'static str {
     if has_more { ", and more" } else { "" }
@@ -28,20 +31,34 @@ impl CallName {
 }
 
 impl Media {
+    /// Starts with a direction that has packets, if one has.
     pub(super) fn describe(&self) -> String {
-        let ([one, other], [there, back]) = (&self.ends, self.packets);
-        let [first, second] = self.streams.each_ref().map(|stream| {
-            stream.as_ref().map_or(String::new(), |stream| {
+        let [there, back] = if self.packets[0] == 0 && self.packets[1] > 0 {
+            [1, 0]
+        } else {
+            [0, 1]
+        };
+        let quality = |side: usize| {
+            self.streams[side].as_ref().map_or(String::new(), |stream| {
                 let jitter = stream
                     .jitter_ms
-                    .map(|jitter| format!(", jitter {jitter} ms"))
-                    .unwrap_or_default();
-                format!(" ({}, {}% lost{jitter})", stream.codec, stream.loss)
+                    .map(|jitter| format!(", jitter {jitter} ms"));
+                format!(
+                    " ({}, {}% lost{})",
+                    stream.codec,
+                    stream.loss,
+                    jitter.unwrap_or_default()
+                )
             })
-        });
+        };
         format!(
-            "{} from {one} to {other}{first}, and {back} back{second}",
-            count(there as usize, "RTP packet")
+            "{} from {} to {}{}, and {} back{}",
+            count(self.packets[there] as usize, "RTP packet"),
+            self.ends[there],
+            self.ends[back],
+            quality(there),
+            self.packets[back],
+            quality(back)
         )
     }
 }
@@ -82,11 +99,25 @@ impl Fault {
         }
     }
 
+    /// It is blamed on an address that its text does not give.
+    pub fn has_unnamed_culprits(&self) -> bool {
+        let culprit = self.deviation.culprit();
+        !self.blamed.iter().all(|address| culprit.contains(address))
+    }
+
     /// The calls that have it, or the outage that it stands for.
     pub fn extent(&self) -> String {
+        self.extent_within(usize::MAX)
+    }
+
+    /// The same, with fewer examples if they do not fit.
+    pub(super) fn extent_within(&self, room: usize) -> String {
+        let naming = |named| in_calls(self.calls, &self.subjects, &self.examples[..named]);
+        let mut fullest = (1..=self.examples.len()).rev().map(naming);
         match &self.outage {
             Some(outage) => format!("an outage {}", outage.extent()),
-            None => in_calls(self.calls, &self.subjects, &self.examples),
+            None => (fullest.find(|text| text.width() <= room))
+                .unwrap_or_else(|| naming(self.examples.len().min(1))),
         }
     }
 }
@@ -100,6 +131,18 @@ impl CallReport {
         }
     }
 
+    pub(super) fn worst(&self) -> Option<&Deviation> {
+        self.deviations
+            .iter()
+            .min_by_key(|found| !found.fails_call())
+    }
+
+    /// Why it is inconclusive, if it is.
+    pub(super) fn first_unseen(&self) -> Option<&str> {
+        let first = self.unobserved.first()?;
+        (self.verdict == Verdict::Inconclusive).then_some(&first.reason)
+    }
+
     pub(super) fn judged_by(&self) -> String {
         if self.flow == STANDARDS {
             "by the standards".to_owned()
@@ -109,7 +152,22 @@ impl CallReport {
     }
 }
 
+impl Selection {
+    /// "2 of 20, by --verdict fail"
+    pub fn describe(&self) -> String {
+        format!("{} of {}, by {}", self.calls, self.of, self.criteria)
+    }
+}
+
 impl CaptureInfo {
+    /// Its number, after that of its file if there are several.
+    pub(super) fn frame_name(&self, frame: Frame) -> String {
+        match self.files.len() {
+            ..=1 => frame.number.to_string(),
+            _ => format!("{}:{}", u32::from(frame.tap) + 1, frame.number),
+        }
+    }
+
     /// A Wireshark display filter for a set of one tap's frames, with the file's name if there are several.
     pub(super) fn filter(&self, tap: u16, frames: &str) -> (Option<&str>, String) {
         let file = self
@@ -141,34 +199,108 @@ impl Overview {
         )
     }
 
+    /// "2 answered (1 dropped), 1 declined"
+    pub(super) fn outcome_tally(&self) -> String {
+        list(self.outcomes.iter().map(
+            |(&outcome, number)| match self.endings.get(&Ending::Dropped) {
+                Some(dropped) if outcome == Outcome::Answered => {
+                    format!("{number} {outcome} ({dropped} dropped)")
+                }
+                _ => format!("{number} {outcome}"),
+            },
+        ))
+    }
+
+    /// "12 messages on 3 hops: A – B, ...", with as many hops as there is room for.
+    pub(super) fn rests_on(&self, room: usize) -> String {
+        let Basis { messages, hops, .. } = &self.basis;
+        if *messages == 0 {
+            return String::new();
+        }
+        let at_least = if hops.len() >= Basis::MAX_HOPS {
+            "at least "
+        } else {
+            ""
+        };
+        let counts = format!(
+            "{} on {at_least}{}",
+            count(*messages, "message"),
+            count(hops.len(), "hop")
+        );
+        let naming = |named: usize| {
+            let names = list(
+                hops[..named]
+                    .iter()
+                    .map(|[one, other]| format!("{one} – {other}")),
+            );
+            format!(
+                "{counts}: {names}{}",
+                if named < hops.len() { ", ..." } else { "" }
+            )
+        };
+        let fullest = (1..=hops.len())
+            .rev()
+            .map(naming)
+            .find(|text| text.width() <= room);
+        fullest.unwrap_or(counts)
+    }
+
+    pub(super) fn hops_not_seen(&self) -> String {
+        match &self.basis.not_seen[..] {
+            [] => String::new(),
+            edges => format!("the hops {}", list(edges)),
+        }
+    }
+
+    /// How the user has narrowed the run, and what that does to its verdict.
+    pub(super) fn narrowing(&self) -> String {
+        let judged = (self.capture.not_selected > 0).then(|| {
+            format!(
+                "{} more left out, and not judged",
+                self.capture.not_selected
+            )
+        });
+        let listed = (self.selection.as_ref())
+            .map(|selection| format!("{}; the verdict is that of all", selection.describe()));
+        Vec::from_iter(listed.into_iter().chain(judged)).join("; ")
+    }
+
     /// The outcomes, and what the verdicts rest on, each with its label.
     pub fn grounds(&self) -> Vec<(&'static str, String)> {
-        let basis = &self.basis;
-        let outcomes = self.outcomes.iter();
-        let outcomes =
-            outcomes.map(
-                |(&outcome, number)| match self.endings.get(&Ending::Dropped) {
-                    Some(dropped) if outcome == Outcome::Answered => {
-                        format!("{number} {outcome} ({dropped} dropped)")
-                    }
-                    _ => format!("{number} {outcome}"),
-                },
-            );
-        let mut lines = vec![("outcomes", list(outcomes))];
-        if basis.messages > 0 {
-            let hops = basis.hops.iter().take(NAMED_HOPS);
-            let hops = list(hops.map(|[one, other]| format!("{one} – {other}")));
-            let more = and_more(basis.hops.len() > NAMED_HOPS);
-            let messages = count(basis.messages, "message");
-            lines.push(("rests on", format!("{messages}, between {hops}{more}")));
-        }
-        lines.push(("seen through", list(&basis.seen_through)));
-        lines.push(("traits", self.traits.join("; ")));
-        if !basis.not_seen.is_empty() {
-            lines.push(("not seen", format!("the hops {}", list(&basis.not_seen))));
-        }
+        self.grounds_within(HOPS_ROOM)
+    }
+
+    pub(super) fn grounds_within(&self, room_for_hops: usize) -> Vec<(&'static str, String)> {
+        let mut lines = vec![
+            ("selected", self.narrowing()),
+            ("outcomes", self.outcome_tally()),
+            ("rests on", self.rests_on(room_for_hops)),
+            ("seen through", list(&self.basis.seen_through)),
+            ("traits", self.traits.join("; ")),
+            ("not seen", self.hops_not_seen()),
+        ];
         lines.retain(|(_, text)| !text.is_empty());
         lines
+    }
+
+    /// "2 calls against volte-call; 1 registration by the standards alone"
+    pub(super) fn judges(&self) -> String {
+        let of_flow = |flow: &FlowInfo| {
+            if flow.steps.is_empty() && flow.name == STANDARDS {
+                return format!("{} by the standards alone", flow.judged());
+            }
+            let unchecked = Some(flow.unchecked().len()).filter(|&items| items > 0);
+            let rivals = Some(list(&flow.runners_up)).filter(|names| !names.is_empty());
+            let remarks = (unchecked
+                .map(|items| format!("{} unchecked", count(items, "item")))
+                .into_iter())
+            .chain(rivals.map(|names| format!("almost as close: {names}")));
+            match Vec::from_iter(remarks).join("; ") {
+                remarks if remarks.is_empty() => format!("{} against {}", flow.judged(), flow.name),
+                remarks => format!("{} against {} ({remarks})", flow.judged(), flow.name),
+            }
+        };
+        Vec::from_iter(self.used_flows().map(of_flow)).join("; ")
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
@@ -234,14 +366,7 @@ impl Deviation {
         } else {
             self.severity.to_string()
         };
-        match self
-            .rule
-            .as_ref()
-            .filter(|_| self.judge == Judge::Standards)
-        {
-            Some(rule) => format!("{severity}[{rule}]"),
-            None => format!("{severity}[{}]", self.kind),
-        }
+        format!("{severity}[{}]", self.label())
     }
 
     /// The rule that agrees with a flow's deviation, or explains it.
@@ -260,12 +385,13 @@ impl Deviation {
         (&deviation.expected, &deviation.seen)
     }
 
-    /// What came of it, nearest first.
+    /// What came of it, nearest first, but for what its own text says.
     pub fn effects(&self) -> impl Iterator<Item = &Self> {
         self.cause
             .iter()
             .flat_map(|cause| &cause.consequences)
             .chain(&self.consequences)
+            .filter(|effect| !self.text.contains(&effect.text))
     }
 }
 

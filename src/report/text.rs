@@ -2,12 +2,15 @@
 
 use std::io;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::terminal::{
     BAD, DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
 };
-use super::{capture, count, ladder, list, parties, show};
+use super::{capture, count, ladder, list, parties, pass, show};
 use crate::results::{
-    CallReport, Fault, FlowInfo, NoticeCode, Overview, Report, STANDARDS, Status, Subject,
+    CallReport, Fault, FlowInfo, Judge, NoticeCode, Overview, Report, STANDARDS, Status, Subject,
+    Verdict,
 };
 
 /// How many consequences or unmatched calls are named before the rest are only counted.
@@ -20,11 +23,16 @@ pub struct Extras {
     pub steps: bool,
     pub ladder: bool,
     pub coverage: bool,
+    pub verbose: bool,
 }
 
 pub fn write(terminal: &mut Terminal, report: &mut Report, extras: Extras) -> io::Result<()> {
     let overview = &report.overview;
-    findings(terminal, overview)?;
+    let is_brief = overview.verdict == Verdict::Pass && !extras.verbose;
+    match is_brief {
+        true => pass::write(terminal, overview)?,
+        false => findings(terminal, overview, extras.verbose)?,
+    }
     if extras.steps || extras.ladder {
         report
             .calls
@@ -35,18 +43,50 @@ pub fn write(terminal: &mut Terminal, report: &mut Report, extras: Extras) -> io
             coverage(terminal, flow)?;
         }
     }
-    terminal.line("")?;
+    if is_brief {
+        return Ok(());
+    }
+    terminal.skip_line();
+    if extras.verbose || turns_on_roles(overview) {
+        inferred_roles(terminal, overview)?;
+    }
+    closing(terminal, overview, extras.verbose)
+}
+
+/// A fault or a lack that only a flow finds may be one of the roles that were inferred.
+fn turns_on_roles(overview: &Overview) -> bool {
+    let by_flow =
+        |fault: &Fault| fault.deviation.fails_call() && fault.deviation.judge == Judge::Flow;
+    overview.findings().any(by_flow)
+        || overview
+            .unobserved
+            .iter()
+            .any(|spot| spot.flow != STANDARDS)
+}
+
+/// The account of the frames is given where it may say why a run came to no verdict.
+pub(super) fn closing(
+    terminal: &mut Terminal,
+    overview: &Overview,
+    is_verbose: bool,
+) -> io::Result<()> {
     notices(terminal, overview)?;
-    inferred_roles(terminal, overview)?;
-    for flow in overview.used_flows() {
+    for flow in overview.used_flows().filter(|_| is_verbose) {
         unchecked(terminal, flow)?;
     }
-    capture::write(terminal, &overview.capture)
+    match is_verbose || overview.verdict == Verdict::Inconclusive || overview.has_no_call() {
+        true => capture::write(terminal, &overview.capture),
+        false => capture::write_troubles(terminal, &overview.capture),
+    }
 }
 
 /// The summary, the faults, and what could not be judged.
-pub(super) fn findings(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
-    summary(terminal, overview)?;
+pub(super) fn findings(
+    terminal: &mut Terminal,
+    overview: &Overview,
+    is_verbose: bool,
+) -> io::Result<()> {
+    summary(terminal, overview, is_verbose)?;
     for found in overview.findings() {
         fault(terminal, overview, found, "")?;
     }
@@ -54,28 +94,23 @@ pub(super) fn findings(terminal: &mut Terminal, overview: &Overview) -> io::Resu
     unmatched(terminal, overview)
 }
 
-fn summary(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
+fn summary(terminal: &mut Terminal, overview: &Overview, is_verbose: bool) -> io::Result<()> {
     terminal.headline(overview.verdict, &overview.tally())?;
-    for flow in overview.used_flows() {
-        let close = if flow.runners_up.is_empty() {
-            String::new()
-        } else {
-            format!("; almost as close: {}", list(&flow.runners_up))
-        };
-        terminal.line(if flow.steps.is_empty() && flow.name == STANDARDS {
-            format!("  {} by the standards alone", flow.judged())
-        } else {
-            let calls = flow.judged();
-            format!("  {calls} against {}{close}", flow.name)
-        })?;
+    if overview.used_flows().next().is_some() {
+        terminal.line(format!("  {}", overview.judges()))?;
     }
-    for (label, text) in overview.grounds() {
+    let room = if is_verbose {
+        usize::MAX
+    } else {
+        terminal.room_for_list()
+    };
+    for (label, text) in overview.grounds_within(room) {
         terminal.line(format!("  {label}: {text}"))?;
     }
     Ok(())
 }
 
-pub(super) fn notices(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
+fn notices(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
     for notice in &overview.notices {
         let (style, label) = if notice.code == NoticeCode::TooFewCalls {
             (BAD, "error")
@@ -84,9 +119,11 @@ pub(super) fn notices(terminal: &mut Terminal, overview: &Overview) -> io::Resul
         };
         terminal.styled(&[(style, label), (PLAIN, ": "), (PLAIN, &notice.text)])?;
     }
-    let mut faults = overview.faults.iter();
+    let mut faults = overview.findings();
     if let Some(rule) = faults.find_map(|fault| fault.deviation.rule.as_ref()) {
-        terminal.line(format!("help: `flowcheck explain {rule}` explains a rule, and `flowcheck show CAPTURE` draws the calls"))?;
+        terminal.line(format!(
+            "help: `flowcheck explain {rule}` explains the rule; `flowcheck show` draws the calls"
+        ))?;
     }
     Ok(())
 }
@@ -100,7 +137,7 @@ fn inferred_roles(terminal: &mut Terminal, overview: &Overview) -> io::Result<()
     terminal.line("inferred roles (keep them with --save-nodes FILE):")?;
     let width = overview.inferred.keys().map(String::len).max().unwrap_or(0);
     for (role, entries) in &overview.inferred {
-        terminal.line(format!("  {}  {}", padded(role, width), list(entries)))?;
+        terminal.row(&format!("  {}  ", padded(role, width)), &list(entries))?;
     }
     Ok(())
 }
@@ -120,6 +157,7 @@ pub(super) fn fault(
     )?;
     terminal.framed(
         "╭─",
+        "",
         &format!("[{}]", overview.place_of(&fault.flow, deviation)),
     )?;
     let places = overview.marked_lines(&fault.flow, deviation);
@@ -140,34 +178,22 @@ pub(super) fn fault(
             } else {
                 String::new()
             };
-            terminal.framed("│", &format!(" {lead:<12} {line}"))?;
+            terminal.framed("│", &format!(" {lead:<12} "), line)?;
         }
     }
-    let (expected, seen) = deviation.contrast();
-    terminal.framed("│", &format!(" expected: {expected}"))?;
-    terminal.framed("│", &format!("     seen: {seen}"))?;
-    deviation
-        .backing()
-        .iter()
-        .try_for_each(|rule| terminal.framed("│", &format!("     rule: {rule}")))?;
-    deviation
-        .effects()
-        .take(NAMED)
-        .try_for_each(|effect| terminal.framed("│", &format!("    hence: {}", effect.text)))?;
-    if let more @ 1.. = deviation.effects().count().saturating_sub(NAMED) {
-        terminal.framed("│", &format!("           and {more} more"))?;
+    for (label, text) in particulars(fault) {
+        let label = if label.is_empty() {
+            String::new()
+        } else {
+            format!("{label}:")
+        };
+        terminal.framed("│", &format!(" {label:>9} "), &text)?;
     }
-    if fault.blamed.len() > deviation.blamed.len() {
-        terminal.framed("│", &format!("   blamed: {}", list(&fault.blamed)))?;
-    }
-    deviation
-        .waived
-        .iter()
-        .try_for_each(|reason| terminal.framed("│", &format!("   waived: {reason}")))?;
-    if let Some(help) = &deviation.help {
-        terminal.framed("│", &format!("     help: {help}"))?;
-    }
-    terminal.framed("│", &format!(" {}", fault.extent()))?;
+    terminal.framed(
+        "│",
+        " ",
+        &fault.extent_within(terminal.width() - "     │ ".width()),
+    )?;
     let filters = overview.filters(deviation);
     for (index, (file, filter)) in filters.iter().enumerate() {
         let file = file.map(|file| format!(", in {file}")).unwrap_or_default();
@@ -177,10 +203,34 @@ pub(super) fn fault(
             } else {
                 "├─"
             },
-            &format!(" Wireshark{file}: {filter}"),
+            " ",
+            &format!("Wireshark{file}: {filter}"),
         )?;
     }
     Ok(())
+}
+
+/// What is said of a fault under its quotes, each with its label.
+fn particulars(fault: &Fault) -> Vec<(&'static str, String)> {
+    let deviation = &fault.deviation;
+    let (expected, seen) = deviation.contrast();
+    let mut all = vec![("expected", expected.to_owned()), ("seen", seen.to_owned())];
+    all.extend(deviation.backing().map(|rule| ("rule", rule)));
+    all.extend(
+        deviation
+            .effects()
+            .take(NAMED)
+            .map(|effect| ("hence", effect.text.clone())),
+    );
+    if let more @ 1.. = deviation.effects().count().saturating_sub(NAMED) {
+        all.push(("", format!("and {more} more")));
+    }
+    if fault.has_unnamed_culprits() {
+        all.push(("blamed", list(&fault.blamed)));
+    }
+    all.extend(deviation.waived.clone().map(|reason| ("waived", reason)));
+    all.extend(deviation.help.clone().map(|help| ("help", help)));
+    all
 }
 
 fn blind_spots(terminal: &mut Terminal, overview: &Overview) -> io::Result<()> {
@@ -305,7 +355,7 @@ fn step_table(terminal: &mut Terminal, call: &CallReport, flow: &FlowInfo) -> io
             &format!("{} -> {}", step.from, step.to),
             &step.label,
         );
-        terminal.styled(&[(style, &text)])?;
+        terminal.hanging(&[], &[(PLAIN, &row("", "", "", "", ""))], &[(style, &text)])?;
     }
     Ok(())
 }

@@ -238,6 +238,7 @@ pub struct NoteReport {
     Serialize,
     Deserialize,
     strum::Display,
+    clap::ValueEnum,
 )]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
@@ -280,4 +281,9 @@ pub struct Basis {
     pub not_seen: Vec<String>,
     /// The nodes that are on a flow's hops and not drawn.
     pub seen_through: Vec<String>,
+}
+
+impl Basis {
+    /// A run keeps count of no more hops than this.
+    pub const MAX_HOPS: usize = 32;
 }

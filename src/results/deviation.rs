@@ -173,6 +173,12 @@ impl Deviation {
         }
     }
 
+    /// What its heading has in brackets: its rule, or its kind where a flow has found it.
+    pub fn label(&self) -> String {
+        let rule = self.rule.clone().filter(|_| self.judge == Judge::Standards);
+        rule.unwrap_or_else(|| self.kind.to_string())
+    }
+
     pub fn fails_call(&self) -> bool {
         self.severity == Severity::Error && self.waived.is_none()
     }
@@ -207,7 +213,18 @@ pub struct Mark {
 }
 
 #[derive(
-    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, strum::Display,
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::VariantNames,
 )]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]

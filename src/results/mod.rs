@@ -7,6 +7,7 @@ mod deviation;
 mod flow;
 mod plan;
 mod run;
+mod selection;
 mod subjects;
 
 pub use crate::flow::Severity;
@@ -22,6 +23,7 @@ pub use run::{
     BlindSpot, Calls, CaptureInfo, Counts, Fault, Notice, NoticeCode, OutageReport, Overview,
     Report, Run,
 };
+pub use selection::{Criteria, Selection};
 pub use subjects::Subjects;
 
 /// The version of every JSON format. Adding a field does not change it.

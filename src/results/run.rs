@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::call::{Basis, CallName, CallReport, Verdict};
 use super::deviation::Deviation;
 use super::flow::FlowInfo;
+use super::selection::Selection;
 use super::subjects::Subjects;
 use crate::behaviour::Profile;
 use crate::secret::Shown;
@@ -50,6 +51,9 @@ pub struct Overview {
     pub settled: BTreeMap<String, Vec<String>>,
     /// About the run as a whole: too few calls, stale waivers, mistakes in a diagram.
     pub notices: Vec<Notice>,
+    /// With one, `calls` has only some of the calls. The verdict and the summary are those of all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub selection: Option<Selection>,
     /// What each node does, for `diff` alone to read. Its layout may change with any release.
     #[serde(
         default,
@@ -73,6 +77,11 @@ impl Overview {
     /// The faults as people are shown them, with one for each outage.
     pub fn findings(&self) -> impl Iterator<Item = &Fault> + Clone {
         self.faults.iter().filter(|fault| !fault.is_told_by_outage)
+    }
+
+    /// How many calls the report lists.
+    pub fn listed(&self) -> usize {
+        (self.selection.as_ref()).map_or(self.summary.judged(), |selection| selection.calls)
     }
 
     /// All but the standards.
@@ -185,6 +194,24 @@ pub struct Fault {
     pub is_told_by_outage: bool,
 }
 
+impl Fault {
+    /// A call's own instance of it.
+    pub fn instance_in<'a>(&self, call: &'a CallReport) -> Option<&'a Deviation> {
+        let wanted = &self.deviation;
+        let is_same_node = |found: &Deviation| {
+            found.from_part.as_deref().is_some_and(Deviation::is_end)
+                || found.blamed.iter().all(|host| self.blamed.contains(host))
+        };
+        call.deviations.iter().find(|found| {
+            call.flow == self.flow
+                && found.severity == wanted.severity
+                && (found.text == wanted.text
+                    || found.rule.is_some() && found.rule == wanted.rule && is_same_node(found))
+                && found.fingerprint() == wanted.fingerprint()
+        })
+    }
+}
+
 /// A stretch of time in which one node could not be used.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -233,6 +260,13 @@ pub struct BlindSpot {
     #[serde(default)]
     pub subjects: Subjects,
     pub examples: Vec<String>,
+}
+
+impl BlindSpot {
+    pub fn is_in(&self, call: &CallReport) -> bool {
+        let mut reasons = call.unobserved.iter().map(|unseen| &unseen.reason);
+        call.flow == self.flow && reasons.any(|reason| *reason == self.reason)
+    }
 }
 
 /// The calls of a report, which may be far too many to hold at once.

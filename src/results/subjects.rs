@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Subject;
-use crate::words::{count, list};
+use crate::words::{count, list, plural};
 
 /// How many there are of each kind.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -32,6 +32,20 @@ impl Subjects {
         for (&subject, number) in &more.0 {
             *self.0.entry(subject).or_default() += number;
         }
+    }
+
+    /// "Calls", or "Calls and registrations"
+    pub fn heading(&self) -> String {
+        let mut nouns = Vec::from_iter(self.0.keys().map(|subject| plural(&subject.noun())));
+        let last = nouns.pop().unwrap_or_default();
+        let all = if nouns.is_empty() {
+            last
+        } else {
+            format!("{} and {last}", list(nouns))
+        };
+        let mut letters = all.chars();
+        let capital = letters.next().into_iter().flat_map(char::to_uppercase);
+        capital.chain(letters).collect()
     }
 
     /// "2 calls, 1 registration". An older report has only the total.

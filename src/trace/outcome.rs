@@ -32,6 +32,8 @@ const DIAMETER_REDIRECT: u32 = 3006;
     Serialize,
     Deserialize,
     strum::Display,
+    strum::IntoStaticStr,
+    strum::VariantArray,
 )]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]

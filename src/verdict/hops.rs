@@ -1,10 +1,9 @@
 //! The hops of a whole run, each once. The many phones of one node make one hop.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use crate::results::HopEnd;
+use crate::results::{Basis, HopEnd};
 
-const MAX_HOPS: usize = 32;
 /// Up to this many endpoints of a node are named, and more are counted.
 const MAX_NAMED: usize = 2;
 const MAX_COUNTED: usize = 1000;
@@ -16,9 +15,8 @@ enum Hop {
     Between([String; 2]),
     Fan {
         node: String,
-        endpoints: BTreeSet<String>,
-        /// The first message went from an endpoint to the node.
-        is_inward: bool,
+        /// Each with whether its first message went to the node, and not from it.
+        endpoints: BTreeMap<String, bool>,
     },
 }
 
@@ -34,23 +32,20 @@ impl Hops {
                 Hop::Between(ends) if ends.contains(&from.name) && ends.contains(&to.name) => {
                     return;
                 }
-                Hop::Fan {
-                    node, endpoints, ..
-                } if endpoint.is_endpoint && *node == hub.name => {
-                    if endpoints.len() <= MAX_COUNTED && !endpoints.contains(&endpoint.name) {
-                        endpoints.insert(endpoint.name.clone());
+                Hop::Fan { node, endpoints } if endpoint.is_endpoint && *node == hub.name => {
+                    if endpoints.len() <= MAX_COUNTED && !endpoints.contains_key(&endpoint.name) {
+                        endpoints.insert(endpoint.name.clone(), from.is_endpoint);
                     }
                     return;
                 }
                 Hop::Between(_) | Hop::Fan { .. } => {}
             }
         }
-        if self.0.len() < MAX_HOPS {
+        if self.0.len() < Basis::MAX_HOPS {
             self.0.push(match endpoint.is_endpoint {
                 true => Hop::Fan {
                     node: hub.name.clone(),
-                    endpoints: [endpoint.name.clone()].into(),
-                    is_inward: from.is_endpoint,
+                    endpoints: [(endpoint.name.clone(), from.is_endpoint)].into(),
                 },
                 false => Hop::Between([from.name.clone(), to.name.clone()]),
             });
@@ -71,20 +66,16 @@ impl Hops {
 
 impl Hop {
     fn pairs(self) -> Vec<[String; 2]> {
-        let (node, endpoints, is_inward) = match self {
+        let (node, endpoints) = match self {
             Self::Between(ends) => return vec![ends],
-            Self::Fan {
-                node,
-                endpoints,
-                is_inward,
-            } => (node, endpoints, is_inward),
+            Self::Fan { node, endpoints } => (node, endpoints),
         };
         let names = match endpoints.len() {
             ..=MAX_NAMED => Vec::from_iter(endpoints),
-            number @ ..=MAX_COUNTED => vec![format!("{number} endpoints")],
-            _ => vec![format!("over {MAX_COUNTED} endpoints")],
+            number @ ..=MAX_COUNTED => vec![(format!("{number} endpoints"), true)],
+            _ => vec![(format!("over {MAX_COUNTED} endpoints"), true)],
         };
-        let pair = |name| match is_inward {
+        let pair = |(name, is_inward)| match is_inward {
             true => [name, node.clone()],
             false => [node.clone(), name],
         };

@@ -246,6 +246,7 @@ impl<'a> Summary<'a> {
             || self.concluded == 0
             || !capture.damage.is_empty();
         Overview {
+            selection: None,
             profile: None,
             schema: SCHEMA,
             verdict: match () {

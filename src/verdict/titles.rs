@@ -172,7 +172,9 @@ impl<'a> Titles<'a> {
         let outline = self.identities.outline;
         let is_on_host = |party| outline.party(party).host == self.host(one);
         let is_spare_port = |port: &Node, node: &Node| {
-            port.part == Part::Server && !node.is_end() && node.part != Part::Server
+            outline.party(port.first).part == Part::Server
+                && !node.is_end()
+                && node.part != Part::Server
                 || port.part == Part::Client && node.part == Part::Client
         };
         self.share_host(one, other)

@@ -14,6 +14,7 @@
 //! DNS: `name`, and `code` in a response. AGAIN repeats the hop's latest frame, and ICMP bounces the latest of all. SYN and
 //! RST are those of TCP. Rarer keys: `port` (where it really goes), `rport`, `large` (in IP fragments), `hop` (Diameter's
 //! Hop-by-Hop Identifier), `indicators` (ISUP), and RTP's `type` and `first` (sequence number). An SMS body is its octets.
+//! A SIP response may have a `phrase`, with `_` for each space.
 
 use std::collections::HashMap;
 use std::net::SocketAddrV4;
@@ -168,7 +169,10 @@ impl<'a> Line<'a> {
     fn sip(&self, requests: &mut Vec<Request>) -> Vec<u8> {
         let (start, request) = match self.name.split_once('/') {
             Some((status, method)) => (
-                format!("SIP/2.0 {status} Reason"),
+                format!(
+                    "SIP/2.0 {status} {}",
+                    self.text("phrase", "Reason").replace('_', " ")
+                ),
                 self.earlier(requests, method, [self.ends[1], self.ends[0]])
                     .unwrap()
                     .clone(),

@@ -71,12 +71,18 @@ impl Desk {
         command
             .args(line.split_whitespace())
             .current_dir(&self.0)
-            .env_remove("CLICOLOR_FORCE");
+            .env_remove("CLICOLOR_FORCE")
+            .env_remove("COLUMNS");
         command
     }
 
     pub fn run(&self, line: &str) -> Run {
         Run::of(&mut self.command(line))
+    }
+
+    /// As in a terminal of this width.
+    pub fn run_within(&self, columns: usize, line: &str) -> Run {
+        Run::of(self.command(line).env("COLUMNS", columns.to_string()))
     }
 
     pub fn json(&self, line: &str) -> Value {

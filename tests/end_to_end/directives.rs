@@ -305,6 +305,8 @@ fn a_vocabulary_adds_phrases() {
     )
     .file("words.toml", vocabulary);
     desk.run("check lab.pcap --flow flow.puml")
+        .expect(0, "1 item unchecked");
+    desk.run("check lab.pcap --flow flow.puml --verbose")
         .expect(0, "line 2: RPH=esnet.1");
     desk.run("check lab.pcap --flow flow.puml --vocabulary words.toml")
         .expect(1, "seen: Resource-Priority esnet.0");

@@ -7,6 +7,7 @@ mod directives;
 mod docs;
 mod documents;
 mod endings;
+mod fitting;
 mod fragments;
 mod gate;
 mod house_rules;
@@ -19,6 +20,7 @@ mod limits;
 mod lint;
 mod live;
 mod matrix;
+mod names;
 mod negative;
 mod outages;
 #[path = "../common/pcap.rs"]
@@ -32,6 +34,7 @@ mod rules;
 mod runs;
 mod samples;
 mod secrets;
+mod selecting;
 mod series;
 mod show;
 mod stored;
@@ -52,6 +55,7 @@ const NODES: &str = "tests/end_to_end/lab/nodes.toml";
 fn flowcheck(arguments: &[&str]) -> (i32, String) {
     let output = Command::new(env!("CARGO_BIN_EXE_flowcheck"))
         .args(arguments)
+        .env_remove("COLUMNS")
         .output()
         .unwrap();
     (

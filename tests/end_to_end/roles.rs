@@ -197,7 +197,7 @@ fn each_call_gets_the_flow_that_fits_it() {
             .replace("Core --> Edge : 180", "opt\nCore --> Edge : 180\nend"),
     );
     desk.run("check lab.pcap --flow flows")
-        .expect(0, "1 call against plain; almost as close: ringing");
+        .expect(0, "1 call against plain (almost as close: ringing)");
 }
 
 #[test]

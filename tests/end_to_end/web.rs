@@ -106,7 +106,7 @@ fn web_traffic_of_no_call_is_counted_and_never_judged() {
     assert_eq!(desk.verdicts(""), ["pass"]);
     assert_eq!(desk.json("check lab.pcap")["capture"]["web_messages"], 3);
     for format in ["text", "html"] {
-        desk.run(&format!("check lab.pcap --format {format}"))
+        desk.run(&format!("check lab.pcap --verbose --format {format}"))
             .expect(0, "3 HTTP messages of no call and no flow");
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::card::Told;
 use super::choice::Chosen;
 use super::finding::Finding;
-use super::ladder::{self, Ladder};
+use super::ladder::{self, Breadth, Ladder};
 use super::rows::{about, as_it_happened, rows};
 use crate::report::{elapsed, list};
 use crate::results::{
@@ -21,16 +22,28 @@ pub struct Detail<'a> {
     pub id: String,
     pub brief: Brief,
     pub call: &'a CallReport,
+    /// Without those that a card has in full.
     pub findings: Vec<Finding<'a>>,
     /// For the frames of the ladder, with the file's name if there are several.
     pub filters: Vec<(Option<&'a str>, String)>,
     /// The call as it happened and laid over its flow, where it has them. The one that shows its faults best is first.
     pub ladders: Vec<Ladder<'a>>,
+    is_timed_first: bool,
+}
+
+/// Where a call is on its page.
+#[derive(Clone, Copy)]
+pub struct Setting<'s> {
+    /// Keeps apart the calls of two drops or tests.
+    pub prefix: &'s str,
+    /// What the cards above it tell already.
+    pub told: &'s [Told<'s>],
+    /// The page is about what happened, and not about what deviates.
+    pub is_timed_first: bool,
 }
 
 impl<'a> Detail<'a> {
-    /// `prefix` keeps apart the calls of two drops.
-    pub fn new(overview: &'a Overview, chosen: &'a Chosen, prefix: &str) -> Option<Self> {
+    pub fn new(overview: &'a Overview, chosen: &'a Chosen, setting: Setting) -> Option<Self> {
         let (call, flow) = (&chosen.call, overview.flow(&chosen.call.flow)?);
         let timed = call.history.as_ref().map(|history| {
             Ladder::timed(ladder::whole(&as_it_happened(call, history)), call, history)
@@ -39,10 +52,11 @@ impl<'a> Detail<'a> {
             .has_path()
             .then(|| Ladder::new(ladder::whole(&rows(call, flow)), call, flow));
         let mut ladders: Vec<_> = timed.into_iter().chain(drawn).collect();
-        if call
-            .deviations
-            .iter()
-            .any(|found| found.judge == Judge::Flow)
+        if !setting.is_timed_first
+            && call
+                .deviations
+                .iter()
+                .any(|found| found.judge == Judge::Flow)
         {
             ladders.reverse();
         }
@@ -57,19 +71,41 @@ impl<'a> Detail<'a> {
             }
         }
         let filter = |(tap, frames)| overview.capture.filter(tap, &runs(&frames));
-        let finding = |found| Finding::new(overview, &call.flow, found);
+        let mut findings = Vec::new();
+        for (number, found) in call.deviations.iter().enumerate() {
+            let card = setting
+                .told
+                .iter()
+                .find(|told| told.deviation.text == found.text);
+            let placed = (ladders.iter_mut().flat_map(|ladder| &mut ladder.rows))
+                .find(|placed| placed.row.holds(found));
+            let has_sentence = placed.is_none() && card.is_none();
+            if let Some(placed) = placed {
+                placed
+                    .row
+                    .mentions
+                    .push((found, card.map(|told| told.id.clone())));
+            }
+            if number < MAX_FINDINGS
+                && !setting
+                    .told
+                    .iter()
+                    .any(|told| std::ptr::eq(told.deviation, found))
+            {
+                findings.push(Finding {
+                    has_sentence,
+                    ..Finding::new(overview, &call.flow, found)
+                });
+            }
+        }
         Some(Self {
-            id: format!("{prefix}call-{}", chosen.number),
+            id: format!("{}call-{}", setting.prefix, chosen.number),
             brief: Brief::new(chosen),
             call,
-            findings: call
-                .deviations
-                .iter()
-                .take(MAX_FINDINGS)
-                .map(finding)
-                .collect(),
+            findings,
             filters: frames.into_iter().map(filter).collect(),
             ladders,
+            is_timed_first: setting.is_timed_first,
         })
     }
 
@@ -89,16 +125,21 @@ impl<'a> Detail<'a> {
             .unwrap_or_else(|| self.id.clone())
     }
 
+    /// How many of its deviations have no proof on the page.
+    pub fn left_out(&self) -> usize {
+        self.call.deviations.len().saturating_sub(MAX_FINDINGS)
+    }
+
     pub fn view_id(&self, view: usize) -> String {
         format!("{}-{view}", self.id)
     }
 
     pub fn is_side_by_side(&self) -> bool {
         self.ladders.len() > 1
-            && self
-                .ladders
-                .iter()
-                .all(|ladder| ladder.heads.len() <= MAX_SIDE_BY_SIDE)
+            && !self.is_timed_first
+            && self.ladders.iter().all(|ladder| {
+                ladder.heads.len() <= MAX_SIDE_BY_SIDE && ladder.breadth() == Breadth::Narrow
+            })
     }
 
     /// The stretch round a deviation, laid over the flow if that is what it deviates from.
@@ -169,7 +210,7 @@ pub struct Brief {
     pub name: Name,
     /// The nodes that its deviations blame.
     pub nodes: BTreeSet<String>,
-    /// Its worst deviation or the first thing unseen, if it has either.
+    /// The kind of its worst deviation and the node at fault, or the first thing unseen.
     pub gist: String,
 }
 
@@ -185,15 +226,7 @@ impl Brief {
     }
 
     pub fn new(Chosen { number, call }: &Chosen) -> Self {
-        let worst = call
-            .deviations
-            .iter()
-            .min_by_key(|found| !found.fails_call());
-        let unseen = call.unobserved.first().map(|unseen| unseen.reason.as_str());
-        let gist = match (
-            worst,
-            unseen.filter(|_| call.verdict == Verdict::Inconclusive),
-        ) {
+        let gist = match (call.worst(), call.first_unseen()) {
             (_, Some(reason)) => shortened(reason),
             (Some(worst), None) => {
                 let more = call.deviations.len() - 1;
@@ -202,7 +235,11 @@ impl Brief {
                 } else {
                     String::new()
                 };
-                format!("{}: {}{more}", worst.heading(), shortened(&worst.text))
+                format!(
+                    "{} at {}{more}",
+                    worst.heading(),
+                    shortened(worst.culprit())
+                )
             }
             (None, None) => String::new(),
         };

@@ -3,7 +3,7 @@
 use std::io;
 use std::rc::Rc;
 
-use crate::results::{BlindSpot, CallReport, Calls, Deviation, Fault, Status, Verdict};
+use crate::results::{BlindSpot, CallReport, Calls, Fault, Status, Verdict};
 
 /// What a call is wanted to show.
 pub enum Want<'a> {
@@ -22,22 +22,6 @@ pub struct Chosen {
     pub call: CallReport,
 }
 
-/// A call's own instance of a fault.
-pub fn instance<'a>(fault: &Fault, call: &'a CallReport) -> Option<&'a Deviation> {
-    let wanted = &fault.deviation;
-    call.deviations.iter().find(|deviation| {
-        call.flow == fault.flow
-            && deviation.severity == wanted.severity
-            && (deviation.text == wanted.text
-                || deviation
-                    .blamed
-                    .iter()
-                    .all(|host| fault.blamed.contains(host))
-                    && deviation.rule.is_some())
-            && deviation.fingerprint() == wanted.fingerprint()
-    })
-}
-
 /// How well a call shows what is wanted. The earlier fields count for more.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Merit {
@@ -54,12 +38,8 @@ impl Want<'_> {
             ..Merit::default()
         };
         match self {
-            Self::Fault(fault) => instance(fault, call).map(|_| merit),
-            Self::BlindSpot(spot) => {
-                let mut reasons = call.unobserved.iter().map(|unseen| &unseen.reason);
-                (call.flow == spot.flow && reasons.any(|reason| *reason == spot.reason))
-                    .then_some(merit)
-            }
+            Self::Fault(fault) => fault.instance_in(call).map(|_| merit),
+            Self::BlindSpot(spot) => spot.is_in(call).then_some(merit),
             Self::Contrast { flow, steps } => (call.flow == *flow).then(|| {
                 let is_matched = |wanted: usize| {
                     let mut statuses = call.steps.iter();

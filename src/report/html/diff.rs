@@ -8,8 +8,9 @@ use std::rc::Rc;
 use askama::Template;
 
 use super::beside::Drawing;
-use super::call::{Detail, detail_of};
-use super::choice::{Chosen, Want, choose, distinct, instance};
+use super::call::{Detail, Setting, detail_of};
+use super::card::Told;
+use super::choice::{Chosen, Want, choose, distinct};
 use super::finding::Finding;
 use super::ladder::{self, LEGEND, Ladder};
 use super::rows::{self, Figure, Row};
@@ -154,7 +155,7 @@ impl<'a> Subject<'a> {
         let rows = rows::rows(detail.call, overviews[side].flow(&detail.call.flow)?);
         let mut matter = match self
             .fault_in(side)
-            .and_then(|fault| instance(fault, detail.call))
+            .and_then(|fault| fault.instance_in(detail.call))
         {
             Some(deviation) => rows::about(&rows, deviation),
             None => {
@@ -177,7 +178,7 @@ impl<'a> Subject<'a> {
         overviews: [&'a Overview; 2],
         details: [Option<&'a Detail<'a>>; 2],
     ) -> Comparison<'a> {
-        let instance_on = |side: usize| instance(self.fault_in(side)?, details[side]?.call);
+        let instance_on = |side: usize| self.fault_in(side)?.instance_in(details[side]?.call);
         let stretches = [0, 1].map(|side| self.stretch(overviews, side, details[side]?));
         // Both panes get the same lifelines, so that the eye can go straight across.
         let flow = overviews[self.side].flow(&self.fault.flow);
@@ -255,7 +256,21 @@ impl<'a> Examples<'a> {
                 _ => format!("{}{test}-", DROPS[side]),
             };
             let calls = distinct(self.chosen[side].iter().flatten(), MAX_COMPARED).into_iter();
-            (calls.filter_map(|call| Detail::new(self.overviews[side], call, &prefix))).collect()
+            let told = Vec::from_iter(self.subjects.iter().zip(&self.chosen[side]).filter_map(
+                |((place, subject), chosen)| {
+                    Some(Told::new(
+                        format!("change-{}", place + 1),
+                        subject.fault_in(side)?,
+                        chosen.as_deref(),
+                    ))
+                },
+            ));
+            let setting = Setting {
+                prefix: &prefix,
+                told: &told,
+                is_timed_first: false,
+            };
+            (calls.filter_map(|call| Detail::new(self.overviews[side], call, setting))).collect()
         })
     }
 }

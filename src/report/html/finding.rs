@@ -8,6 +8,8 @@ const NAMED: usize = 3;
 
 pub struct Finding<'a> {
     pub deviation: &'a Deviation,
+    /// No other part of the page says what it is.
+    pub has_sentence: bool,
     pub tone: Tone,
     pub place: String,
     /// Lines of the diagram, each with its remark.
@@ -20,6 +22,7 @@ impl<'a> Finding<'a> {
     pub fn new(overview: &'a Overview, flow: &str, deviation: &'a Deviation) -> Self {
         Self {
             deviation,
+            has_sentence: true,
             tone: Tone::of(deviation),
             place: overview.place_of(flow, deviation),
             marks: overview.marked_lines(flow, deviation),

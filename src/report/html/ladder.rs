@@ -1,6 +1,8 @@
 //! Lays rows out between lifelines. Each arrow is an SVG of its own in a grid, and its words are HTML, so that the
 //! browser wraps them in the reader's font, a page can break between rows, and a message opens without a script.
 
+use std::net::SocketAddr;
+
 use super::Tone;
 use super::message::Decoded;
 use super::rows::{Figure, Rail, Row};
@@ -13,6 +15,11 @@ const CONTEXT: usize = 2;
 const MAX_ROWS: usize = 300;
 /// Past this much decoded text, a ladder has only the messages that are at fault.
 const MAX_DECODED_BYTES: usize = 128 << 10;
+
+/// In characters: the least that a lifeline takes, and what all of them may take of half a page and of a whole one.
+const MIN_LANE: usize = 10;
+const HALF_PAGE: usize = 60;
+const WHOLE_PAGE: usize = 170;
 
 pub const LEGEND: [(Look, Tone, &str); 8] = [
     (Look::Matched, Tone::Plain, "matched"),
@@ -33,6 +40,23 @@ pub struct Ladder<'a> {
     pub rows: Vec<Placed<'a>>,
     /// The rows whose messages did not fit.
     pub undecoded: usize,
+}
+
+/// How much of a page a ladder needs for no address to be broken, as a class of the style sheet.
+#[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum Breadth {
+    Narrow,
+    Wide,
+    Crowded,
+}
+
+/// An address, and its port with the colon. A head may have the two on a line each.
+pub fn host_and_port(address: &str) -> [&str; 2] {
+    let colon = address
+        .rfind(':')
+        .filter(|_| address.parse::<SocketAddr>().is_ok());
+    address.split_at(colon.unwrap_or(address.len())).into()
 }
 
 /// Columns are lines of the grid, which has two tracks to a lifeline.
@@ -124,6 +148,38 @@ impl<'a> Ladder<'a> {
         }
     }
 
+    /// The characters that each lifeline needs for its address.
+    pub fn lane_width(&self) -> usize {
+        let addresses = self.heads.iter().filter_map(|(_, address)| *address);
+        addresses
+            .map(|address| host_and_port(address)[0].len())
+            .fold(MIN_LANE, usize::max)
+    }
+
+    pub fn breadth(&self) -> Breadth {
+        match self.heads.len() * self.lane_width() {
+            ..=HALF_PAGE => Breadth::Narrow,
+            width if width <= WHOLE_PAGE => Breadth::Wide,
+            _ => Breadth::Crowded,
+        }
+    }
+
+    /// The characters that the frames need, and those that a time or a delta needs.
+    pub fn stamp_widths(&self) -> [usize; 2] {
+        let rows = || self.rows.iter().map(|placed| &placed.row);
+        let frames = rows()
+            .flat_map(|row| row.frames)
+            .map(|frame| frame.to_string().len() + 1);
+        let times = rows()
+            .flat_map(|row| [row.ms, row.delta_ms])
+            .flatten()
+            .map(|ms| format!("{ms:+.1}").len());
+        [
+            frames.fold("frame".len(), usize::max),
+            times.fold("delta".len(), usize::max),
+        ]
+    }
+
     /// In percent of a lane's width.
     pub fn lifelines(&self) -> Vec<f64> {
         let spacing = 100.0 / self.heads.len() as f64;
@@ -166,9 +222,7 @@ impl<'a> Ladder<'a> {
             .flat_map(|history| &history.lanes)
             .find(|lane| lane.title == role)
         {
-            Some(lane) => lane
-                .role()
-                .map_or((role, None), |name| (name, Some(lane.address.as_str()))),
+            Some(lane) => (lane.role().unwrap_or_default(), Some(lane.address.as_str())),
             None => (role, None),
         };
         Self {

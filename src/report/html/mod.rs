@@ -21,7 +21,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 use super::printable;
-pub use check::write as check;
+pub use check::{Focus, write as check};
 pub use diff::write as diff;
 pub(super) use plan::Examples;
 pub use plan::write as plan;

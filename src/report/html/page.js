@@ -31,6 +31,7 @@ const calls = [...document.querySelectorAll("#list > *")];
 const orders = {
   "": () => 0,
   number: (one, other) => one.number - other.number,
+  verdict: (one, other) => one.verdict.localeCompare(other.verdict),
   outcome: (one, other) => one.outcome.localeCompare(other.outcome),
   setup: (one, other) => (other.setup ?? -1) - (one.setup ?? -1),
   duration: (one, other) => (other.duration ?? -1) - (one.duration ?? -1),

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 
 use askama::Template;
 
-use super::call::Detail;
-use super::card::Card;
-use super::choice::{Chosen, instance};
+use super::call::{Detail, Setting};
+use super::card::{Card, Told};
+use super::choice::Chosen;
 use super::ladder::LEGEND;
 use super::rows::Figure;
 use super::{SCRIPT, STYLE, script_hash};
@@ -82,18 +82,15 @@ struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
-    fn new(id: String, test: &'a TestOverview, details: &'a [Detail<'a>], worthy: usize) -> Self {
-        let cards = test.check.iter().flat_map(|check| {
-            test.faults().take(MAX_FINDINGS).map(move |fault| {
-                Card::new(
-                    check,
-                    fault,
-                    details
-                        .iter()
-                        .find(|detail| instance(fault, detail.call).is_some()),
-                )
-            })
-        });
+    fn new(
+        id: String,
+        test: &'a TestOverview,
+        told: &'a [Told<'a>],
+        details: &'a [Detail<'a>],
+        worthy: usize,
+    ) -> Self {
+        let cards = (test.check.iter())
+            .flat_map(|check| told.iter().map(|told| Card::new(check, told, details)));
         let spots = test
             .check
             .iter()
@@ -134,21 +131,51 @@ pub fn write(out: &mut dyn Write, report: &PlanReport) -> io::Result<()> {
     let id = |place: usize| format!("test-{}", place + 1);
     let tests = || report.tests.iter().zip(&report.kept).enumerate();
     let mut room = MAX_ON_PAGE;
-    let details: Vec<Vec<_>> = tests()
-        .map(|(place, (test, kept))| {
-            let Some(check) = test.check.as_ref().filter(|_| test.has_details()) else {
-                return Vec::new();
-            };
-            let drawn = kept.examples.calls.iter().take(room.max(1));
-            room = room.saturating_sub(drawn.len());
-            drawn
-                .filter_map(|chosen| Detail::new(check, chosen, &format!("{}-", id(place))))
-                .collect()
-        })
-        .collect();
+    let drawn = Vec::from_iter(tests().map(|(_, (test, kept))| {
+        let calls = &kept.examples.calls;
+        let drawn = &calls[..if test.has_details() {
+            calls.len().min(room.max(1))
+        } else {
+            0
+        }];
+        room = room.saturating_sub(drawn.len());
+        drawn
+    }));
+    let told = Vec::from_iter(tests().map(|(place, (test, _))| {
+        Vec::from_iter(
+            test.faults()
+                .take(MAX_FINDINGS)
+                .zip(1..)
+                .map(|(fault, number)| {
+                    let shown_by = drawn[place]
+                        .iter()
+                        .find(|chosen| fault.instance_in(&chosen.call).is_some());
+                    Told::new(format!("{}-fault-{number}", id(place)), fault, shown_by)
+                }),
+        )
+    }));
+    let details = Vec::from_iter(tests().map(|(place, (test, _))| {
+        let prefix = &format!("{}-", id(place));
+        let setting = Setting {
+            prefix,
+            told: &told[place],
+            is_timed_first: false,
+        };
+        Vec::from_iter(
+            drawn[place]
+                .iter()
+                .filter_map(|chosen| Detail::new(test.check.as_ref()?, chosen, setting)),
+        )
+    }));
     let sections: Vec<_> = tests()
         .map(|(place, (test, kept))| {
-            Section::new(id(place), test, &details[place], kept.examples.worthy)
+            Section::new(
+                id(place),
+                test,
+                &told[place],
+                &details[place],
+                kept.examples.worthy,
+            )
         })
         .collect();
     Page {

@@ -45,6 +45,8 @@ pub struct Row<'a> {
     /// Since the message before it.
     pub delta_ms: Option<f64>,
     pub deviations: Vec<&'a Deviation>,
+    /// The deviations that are told at this row, each with the id of the card that tells it instead, if one does.
+    pub mentions: Vec<(&'a Deviation, Option<String>)>,
     pub remarks: Vec<String>,
     pub rails: Vec<(&'a str, Rail, Tone)>,
     /// The number of branches that it is in.

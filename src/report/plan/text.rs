@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::PlanReport;
 use crate::report::terminal::{DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, padded, verdict_style};
-use crate::report::{capture, list, text};
+use crate::report::{list, text};
 use crate::results::{TestOverview, Verdict};
 
 /// A longer name pushes its own line out, and not the whole table.
@@ -56,10 +56,8 @@ pub fn write(terminal: &mut Terminal, report: &PlanReport) -> io::Result<()> {
         .unused_captures
         .iter()
         .map(|file| format!("no test uses {file}"));
-    for (place, warning) in unused.chain(overview.warnings.iter().cloned()).enumerate() {
-        if place == 0 {
-            terminal.line("")?;
-        }
+    terminal.skip_line();
+    for warning in unused.chain(overview.warnings.iter().cloned()) {
         terminal.styled(&[(DOUBTFUL, "warning"), (PLAIN, ": "), (PLAIN, &warning)])?;
     }
     Ok(())
@@ -72,27 +70,29 @@ fn table(terminal: &mut Terminal, rows: Vec<(Verdict, &str, String)>) -> io::Res
         widest(|row| row.0.to_string().len()),
         widest(|row| row.1.width()).min(MAX_NAME),
     );
+    let indent = (widths.0 + widths.1 + 4).min(terminal.room() / 2);
     rows.iter().try_for_each(|(verdict, name, remark)| {
-        terminal.styled(&[
-            (
+        let style = if *verdict == Verdict::Pass {
+            QUIET
+        } else {
+            PLAIN
+        };
+        terminal.hanging(
+            &[(
                 verdict_style(*verdict),
-                &padded(&verdict.to_string(), widths.0),
-            ),
-            (PLAIN, &format!("  {}  ", padded(name, widths.1))),
-            (
-                if *verdict == Verdict::Pass {
-                    QUIET
-                } else {
-                    PLAIN
-                },
-                remark,
-            ),
-        ])
+                &padded(&verdict.to_string(), widths.0 + 2),
+            )],
+            &[(PLAIN, &" ".repeat(indent))],
+            &[
+                (PLAIN, &format!("{}  ", padded(name, widths.1))),
+                (style, remark),
+            ],
+        )
     })
 }
 
 fn details(terminal: &mut Terminal, test: &TestOverview) -> io::Result<()> {
-    terminal.line("")?;
+    terminal.skip_line();
     let captures = if test.captures.is_empty() {
         String::new()
     } else {
@@ -122,8 +122,7 @@ fn details(terminal: &mut Terminal, test: &TestOverview) -> io::Result<()> {
     if test.expect != Verdict::Pass {
         terminal.line(format!("the plan expects the verdict {}", test.expect))?;
     }
-    text::findings(terminal, check)?;
-    terminal.line("")?;
-    text::notices(terminal, check)?;
-    capture::write(terminal, &check.capture)
+    text::findings(terminal, check, false)?;
+    terminal.skip_line();
+    text::closing(terminal, check, false)
 }

@@ -22,7 +22,7 @@ pub fn write(
 ) -> io::Result<()> {
     let (start, end) = match dialect {
         Dialect::PlantUml => ("@startuml\n", "@enduml\n"),
-        Dialect::Mermaid if report.overview.summary.judged() > 1 => {
+        Dialect::Mermaid if report.overview.listed() > 1 => {
             ("```mermaid\nsequenceDiagram\n", "```\n\n")
         }
         Dialect::Mermaid => ("sequenceDiagram\n", ""),

@@ -1,15 +1,20 @@
 //! What `show` writes: a list of the calls, and some of them as they happened.
 
+mod csv;
 mod diagram;
 mod json;
+mod svg;
+mod table;
 mod text;
 
 use std::cmp::Reverse;
 use std::io;
 
+pub use self::csv::write as csv;
 use crate::results::{CallReport, Calls};
 pub use diagram::{Dialect, write as diagram};
 pub use json::write as json;
+pub use svg::write as svg;
 pub(super) use text::ladder;
 pub use text::write as text;
 
@@ -59,6 +64,6 @@ impl Drawn {
 
     /// How to see the others, if some are left out.
     pub fn advice(&self, calls: usize) -> Option<String> {
-        self.0.as_ref().map(|chosen| format!("drew {} of {calls}; choose with --frame N, --call-id, --caller, --callee, --since or --until, or draw them all with --all", chosen.len()))
+        self.0.as_ref().map(|chosen| format!("drew {} of {calls}; choose with --frame N, --caller, --verdict and the like, or draw all with --all", chosen.len()))
     }
 }

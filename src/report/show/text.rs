@@ -4,81 +4,44 @@ use std::io;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::Drawn;
+use super::{Drawn, table};
+use crate::report::capture;
 use crate::report::lifelines::Lifelines;
 use crate::report::moments::{Moment, moments};
-use crate::report::terminal::{
-    DOUBTFUL, PLAIN, QUIET, STRONG, Terminal, deviation_style, padded, verdict_style,
-};
-use crate::report::{capture, elapsed, printable, shortened};
+use crate::report::terminal::{DOUBTFUL, PLAIN, STRONG, Terminal, deviation_style, verdict_style};
 use crate::results::{CallReport, CaptureInfo, History, Overview, Report};
-use crate::secret::Shown;
 
-const COLUMNS: [&str; 9] = [
-    "frame",
-    "time (UTC)",
-    "what",
-    "caller",
-    "callee",
-    "outcome",
-    "set-up",
-    "duration",
-    "verdict",
-];
-const MAX_PARTY: usize = 36;
-const STAMP: &str = " frame         ms     delta ";
+/// The frame, the time since the call began, and the time since the message before.
+const TITLES: [&str; 3] = ["frame", "ms", "delta"];
 
-pub fn write(terminal: &mut Terminal, report: &mut Report, drawn: &Drawn) -> io::Result<()> {
-    let mut widths = COLUMNS.map(str::len);
-    report.calls.each(&mut |call| {
-        for (width, cell) in widths.iter_mut().zip(cells(&call)) {
-            *width = cell.width().max(*width);
-        }
-        Ok(())
-    })?;
-    let row = |cells: &[String]| -> String {
-        cells
-            .iter()
-            .zip(widths)
-            .map(|(cell, width)| padded(cell, width + 2))
-            .collect()
-    };
-    if report.overview.summary.judged() > 0 {
-        terminal.styled(&[(QUIET, &row(&COLUMNS.map(String::from)))])?;
+pub fn write(
+    terminal: &mut Terminal,
+    report: &mut Report,
+    drawn: &Drawn,
+    is_verbose: bool,
+) -> io::Result<()> {
+    let overview = &report.overview;
+    if overview.listed() > 0 {
+        table::write(terminal, report.calls.as_mut())?;
+        drawn.each(report.calls.as_mut(), |call| {
+            one_call(terminal, overview, call)
+        })?;
+        terminal.skip_line();
     }
-    report.calls.each(&mut |call| {
-        let [facts @ .., verdict] = cells(&call);
-        terminal.styled(&[
-            (PLAIN, &row(&facts)),
-            (verdict_style(call.verdict), &verdict),
-        ])
-    })?;
-    drawn.each(report.calls.as_mut(), |call| {
-        one_call(terminal, &report.overview, call)
-    })?;
-    terminal.line("")?;
-    drawn
-        .advice(report.overview.summary.judged())
+    let selection = overview
+        .selection
         .iter()
-        .try_for_each(|advice| terminal.line(format!("help: {advice}")))?;
-    capture::write(terminal, &report.overview.capture)
-}
-
-fn cells(call: &CallReport) -> [String; COLUMNS.len()] {
-    let party =
-        |party: &Option<Shown>| printable(&shortened(party.as_deref().unwrap_or("-"), MAX_PARTY));
-    let span = |millis: Option<f64>| millis.map_or("-".to_owned(), elapsed);
-    [
-        call.name.frame.to_string(),
-        call.name.clock(),
-        call.subject.to_string(),
-        party(&call.name.caller),
-        party(&call.name.callee),
-        call.result(),
-        span(call.setup_ms),
-        span(call.duration_ms),
-        call.verdict.to_string(),
-    ]
+        .map(|selection| format!("selected: {}", selection.describe()));
+    let advice = drawn
+        .advice(overview.listed())
+        .map(|advice| format!("help: {advice}"));
+    selection
+        .chain(advice)
+        .try_for_each(|line| terminal.line(line))?;
+    match is_verbose || overview.summary.judged() == 0 {
+        true => capture::write(terminal, &overview.capture),
+        false => capture::write_troubles(terminal, &overview.capture),
+    }
 }
 
 fn one_call(terminal: &mut Terminal, overview: &Overview, call: &CallReport) -> io::Result<()> {
@@ -110,35 +73,74 @@ fn one_call(terminal: &mut Terminal, overview: &Overview, call: &CallReport) -> 
     Ok(())
 }
 
+/// Each moment's place in the margin, under the titles.
+fn stamps(moments: &[Moment], capture: &CaptureInfo) -> Vec<[String; 3]> {
+    let mut previous = 0.0;
+    let stamps = moments.iter().map(|moment| {
+        moment.passage.map_or_else(Default::default, |passage| {
+            let delta = passage.ms - std::mem::replace(&mut previous, passage.ms);
+            [
+                capture.frame_name(passage.frame),
+                format!("{:.1}", passage.ms),
+                format!("{delta:+.1}"),
+            ]
+        })
+    });
+    [TITLES.map(String::from)]
+        .into_iter()
+        .chain(stamps)
+        .collect()
+}
+
 pub fn ladder(
     terminal: &mut Terminal,
     call: &CallReport,
     history: &History,
     capture: &CaptureInfo,
 ) -> io::Result<()> {
-    let heads: Vec<_> = history
-        .lanes
+    let heads = Vec::from_iter(
+        history
+            .lanes
+            .iter()
+            .map(|lane| [lane.role().unwrap_or_default(), &lane.address]),
+    );
+    let moments = moments(call, history);
+    let stamps = stamps(&moments, capture);
+    let widths = [0, 1, 2].map(|column| {
+        stamps
+            .iter()
+            .map(|stamp| stamp[column].len())
+            .max()
+            .unwrap_or(0)
+    });
+    let margin = |stamp: &[String; 3], columns: usize| -> String {
+        let cells = stamp.iter().zip(widths).take(columns);
+        cells
+            .map(|(cell, width)| format!("{cell:>width$} "))
+            .collect()
+    };
+    let label = moments
         .iter()
-        .map(|lane| [lane.role().unwrap_or_default(), &lane.address])
-        .collect();
-    let lifelines = Lifelines::under(&heads);
-    lifelines.write_heads(terminal, &heads, STAMP)?;
-    let mut previous = 0.0;
-    for moment in moments(call, history) {
-        let stamp = moment.passage.map(|passage| {
-            let tap = if capture.files.len() > 1 {
-                format!("{}:", passage.frame.tap + 1)
-            } else {
-                String::new()
-            };
-            let delta = passage.ms - std::mem::replace(&mut previous, passage.ms);
-            format!(
-                "{:>6} {:>10.1} {delta:>+9.1}",
-                format!("{tap}{}", passage.frame.number),
-                passage.ms
-            )
-        });
-        rung(terminal, &lifelines, &moment, &stamp.unwrap_or_default())?;
+        .map(|moment| moment.label_within(0).width())
+        .max();
+    let fit = |columns| {
+        Lifelines::fit(
+            &heads,
+            terminal.room(),
+            margin(&stamps[0], columns).len(),
+            label.unwrap_or(0),
+        )
+    };
+    // The deltas can be worked out from the times, so they are the first to go.
+    let columns = if fit(TITLES.len()).has_heads_on_top() {
+        TITLES.len()
+    } else {
+        TITLES.len() - 1
+    };
+    let (lifelines, titles) = (fit(columns), margin(&stamps[0], columns));
+    lifelines.write_heads(terminal, &titles)?;
+    for (moment, stamp) in moments.iter().zip(&stamps[1..]) {
+        rung(terminal, &lifelines, moment, &margin(stamp, columns))?;
         let text = moment.passage.and_then(|passage| call.text_of(passage));
         for line in text.into_iter().flat_map(|text| &text.lines) {
             terminal.line(format!("        {line}"))?;
@@ -153,29 +155,21 @@ fn rung(
     moment: &Moment,
     stamp: &str,
 ) -> io::Result<()> {
-    let (shaft, suffix) = match (moment.passage, moment.deviations.is_empty()) {
-        (None, _) => ('╌', " (missing)"),
-        (Some(_), false) => ('═', ""),
-        (Some(_), true) => ('─', ""),
+    let shaft = match (moment.passage, moment.deviations.is_empty()) {
+        (None, _) => '╌',
+        (Some(_), false) => '═',
+        (Some(_), true) => '─',
     };
-    let style = moment
-        .deviations
-        .iter()
-        .min_by_key(|found| !found.fails_call())
-        .map_or(PLAIN, |worst| deviation_style(worst));
-    let arrow = format!(
-        "{} {}{suffix}",
-        lifelines.arrow(moment.ends, shaft),
-        moment.label()
-    );
-    terminal.styled(&[(QUIET, &padded(stamp, STAMP.len())), (style, &arrow)])?;
+    let style = moment.worst().map_or(PLAIN, deviation_style);
+    let label = moment.label_within(lifelines.label_room(terminal.room()));
+    if let Some(ends) = moment.ends {
+        lifelines.write_arrow(terminal, stamp, Some(ends), (shaft, style), &label)?;
+    }
     moment.deviations.iter().try_for_each(|found| {
-        terminal.styled(&[
-            (PLAIN, &" ".repeat(STAMP.len())),
-            (
-                deviation_style(found),
-                &format!("└ {}: {}", found.heading(), found.text),
-            ),
-        ])
+        let style = deviation_style(found);
+        terminal.beside(
+            &[(PLAIN, &" ".repeat(stamp.len())), (style, "└ ")],
+            &[(style, &format!("{}: {}", found.heading(), found.text))],
+        )
     })
 }

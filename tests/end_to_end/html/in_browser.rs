@@ -66,7 +66,9 @@ fn a_link_opens_the_call_at_the_fault() {
     );
     assert!(browser.visible("#call-1 .row").is_empty());
     browser.click("#faults a[href^='#call-1']");
-    assert!(browser.visible(".row:target")[0].contains("Proxy did not forward ACK"));
+    assert!(browser.visible(".row:target")[0].contains("ACK"));
+    browser.click(".row:target a");
+    assert!(browser.visible(".card:target")[0].contains("Proxy did not forward ACK"));
 }
 
 #[test]
@@ -113,4 +115,54 @@ fn hostile_and_long_text_is_shown_whole_at_any_width() {
     }
     browser.evaluate("{ const node = document.querySelector('#node'); node.selectedIndex = 1; node.dispatchEvent(new Event('input', {bubbles: true})) }");
     assert_eq!(browser.visible(CALL_BADGES), ["fail"]);
+}
+
+#[test]
+fn no_number_or_address_is_broken_in_the_middle() {
+    let Some(mut browser) = Browser::start() else {
+        return;
+    };
+    let nodes = Vec::from_iter('A'..='N');
+    let invites = nodes
+        .windows(2)
+        .map(|hop| format!("{} {} INVITE\n", hop[0], hop[1]));
+    let scenario = String::from_iter(invites) + "N M 180/INVITE at=12345\nN M 500/INVITE at=123456";
+    let desk = crate::desk::Desk::with("", &scenario);
+    let lab = Lab::new(FLOW);
+    let broken = r"{
+        const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+        for (let text; text = texts.nextNode();) {
+            if (text.parentElement.closest('pre, script')) continue;
+            for (const number of text.data.matchAll(/[+]?[0-9][0-9.]+[0-9]/g)) {
+                const range = new Range();
+                range.setStart(text, number.index);
+                range.setEnd(text, number.index + number[0].length);
+                if (range.getClientRects().length > 1) broken.push(text.data);
+            }
+        }
+        broken
+    }";
+    for command in ["check", "show"] {
+        let url = lab.write(
+            "page.html",
+            desk.run(&format!("{command} lab.pcap --format html")).out,
+        );
+        for width in [1400, 900, 400] {
+            browser.open(&url, width);
+            browser.evaluate(
+                "document.querySelectorAll('.card, .view').forEach(it => it.open = true)",
+            );
+            assert!(
+                browser
+                    .visible(".stamp")
+                    .iter()
+                    .any(|stamp| stamp.contains("+111111.0"))
+            );
+            assert_eq!(
+                browser.evaluate(broken),
+                json!([]),
+                "{command} at {width} pixels"
+            );
+        }
+    }
 }
