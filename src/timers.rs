@@ -16,6 +16,11 @@ pub const ALERTING: i64 = 180 * SECOND;
 pub const WATCHDOG: i64 = 30 * SECOND;
 /// T8 at its shortest: how long a COT is waited for (ITU-T Q.764 annex A).
 pub const CONTINUITY: i64 = 10 * SECOND;
+/// How long a node of the packet core waits for an answer, where no NAS timer says: three tries of 3 s, as is usual for
+/// T3-RESPONSE and N3-REQUESTS (3GPP TS 29.274 clause 7.6).
+pub const CORE_REQUEST: i64 = 9 * SECOND;
+/// How soon a UE tries again after a failure: T3411 or T3511 (3GPP TS 24.301 table 10.2.1), and half as much again.
+pub const CORE_RETRY: i64 = 15 * SECOND;
 /// Two round trips: how soon a node acts on a message, even if it first asks another node.
 pub const REACTION: i64 = 2 * T1;
 /// Two responses this close are in a proxy at once, and either may leave it first.
@@ -51,6 +56,8 @@ mod tests {
             ("Alerting", ALERTING),
             ("Watchdog", WATCHDOG),
             ("Continuity", CONTINUITY),
+            ("Core request", CORE_REQUEST),
+            ("Core retry", CORE_RETRY),
             ("Reaction", REACTION),
             ("Race", RACE),
             ("Media start", MEDIA_START),

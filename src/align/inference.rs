@@ -138,7 +138,7 @@ impl<'a> Inference<'a> {
 
     fn vacancies(&self, nodes: &Nodes) -> Vec<Vacancy> {
         let mut vacancies: Vec<Vacancy> = Vec::new();
-        for protocol in Protocol::ALL {
+        for &protocol in Protocol::ALL {
             let arrows = self
                 .reference
                 .arrows
@@ -177,6 +177,7 @@ impl<'a> Inference<'a> {
         let is_beside =
             |named: PartyId| found.host.is_none() || self.outline.party(named).host == found.host;
         let is_open = !nodes.is_listed(node)
+            || found.part == Part::Ue && self.reference.kinds[role] == RoleKind::Ue
             || found.protocol != Protocol::Sip && self.fixed.parties(role).any(is_beside)
             || self.vacancies == Vacancies::AlsoAbsent && !self.fixed.is_played(role);
         // A proxy is never taken for the end behind it, nor a phone for a node of the network.

@@ -2,8 +2,8 @@
 
 use super::Account;
 use crate::flow::{Expect, FragmentKind, Role};
-use crate::protocol::Name;
 use crate::protocol::codes::CREDIT_CONTROL;
+use crate::protocol::{Name, Trait};
 use crate::trace::{Event, Link, Purpose};
 
 pub struct Leftovers {
@@ -24,7 +24,7 @@ pub fn sort(account: &Account) -> Leftovers {
     for (index, event) in account.view.visible() {
         if !placed[index]
             && event.name.is_final_answer()
-            && event.name.status().is_some()
+            && (event.name.status().is_some() || event.name.row().is_some())
             && let Some(visit) =
                 displaced(account, event).filter(|&visit| stand_ins[visit].is_none())
         {
@@ -174,9 +174,21 @@ fn is_tolerated(account: &Account, index: usize, (from, to): (Role, Role)) -> bo
     // Bearer signalling, HTTP and credit control go on beside a call, and are judged only by a flow that draws them.
     let request = event.name.as_request();
     let is_undrawn_layer = match request {
-        Name::Gtp { .. } | Name::S1ap { .. } => !account.view.reference.speaks(request.protocol()),
+        _ if request.is(Trait::Bearer) && !account.order.flow.draws_procedures() => {
+            !account.view.reference.speaks(request.protocol())
+        }
+        // How often the core asks its own databases and its user plane differs with each product.
+        _ if !event.refuses()
+            && (request.core_operation().is_some()
+                || request.protocol().is_tabled()
+                    && request.protocol().description().ping.is_some()
+                    && request.row().is_some_and(|row| row.stage.fits_any)
+                    && !request.is_teardown()) =>
+        {
+            true
+        }
         // A server has many services, and a flow is about those that it draws.
-        Name::HttpRequest(_) => !account
+        Name::HttpRequest(_) | Name::Tabled(..) => !account
             .view
             .reference
             .arrows

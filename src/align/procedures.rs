@@ -38,7 +38,7 @@ pub fn check(view: &View, contents: &mut Contents) -> Vec<Performed> {
                 .all(|arrow| arrow.name != procedure.request)
         })?;
         let is_under_note = |event: &Event| {
-            matches!(event.name.protocol(), Protocol::Gtp | Protocol::S1ap)
+            event.name.protocol().is_tabled()
                 || view
                     .roles
                     .hop(event)

@@ -28,6 +28,8 @@ pub fn drawn(flows: &[Flow]) -> DrawnHttp {
         flow.steps
             .iter()
             .any(|step| speaks(step, |protocol| protocol == Protocol::Http))
+        // Those of the packet core are gathered by UE.
+        && !flow.draws_procedures()
     }) {
         let mut lister = Lister {
             flow,

@@ -1,7 +1,7 @@
 //! Finds where flows draw a call starting another dialog, which the correlator has to know beforehand.
 
-use crate::call::{Involvement, Start, Starts};
-use crate::flow::{Flow, Role};
+use crate::call::{DrawnProcedures, Involvement, Start, Starts};
+use crate::flow::{Flow, Role, Step};
 use crate::protocol::codes::IAM;
 use crate::protocol::{Method, Name};
 
@@ -19,7 +19,54 @@ pub fn starts(flows: &[Flow], automatic: bool) -> Starts {
     Starts::Drawn {
         dialogs: starts,
         http: super::runs::drawn(flows).into(),
+        procedures: procedures(flows).into(),
     }
+}
+
+fn procedures(flows: &[Flow]) -> DrawnProcedures {
+    let mut drawn = DrawnProcedures::default();
+    for flow in flows {
+        let requests = || {
+            let arrows = flow
+                .steps
+                .iter()
+                .flat_map(|step| step.names().iter().map(move |&name| (name, step)));
+            arrows.filter(|(name, _)| !name.is_answer())
+        };
+        if !flow.draws_procedures() {
+            drawn.of_calls.extend(requests().map(|(name, _)| name));
+            continue;
+        }
+        let most = |name| {
+            let alike = || {
+                requests()
+                    .filter(move |(other, _)| *other == name)
+                    .map(|(_, step)| step)
+            };
+            let on_hop = |step: &Step| {
+                alike()
+                    .filter(|other| (other.from, other.to) == (step.from, step.to))
+                    .count()
+            };
+            alike()
+                .map(|step| {
+                    if step.in_loop {
+                        usize::MAX
+                    } else {
+                        on_hop(step)
+                    }
+                })
+                .max()
+                .unwrap_or(0)
+        };
+        let mut names: Vec<Name> = Vec::new();
+        requests().for_each(|(name, _)| names.extend((!names.contains(&name)).then_some(name)));
+        drawn.leads_to_sip |= names.iter().any(|name| name.protocol().carries_calls());
+        drawn
+            .flows
+            .push(names.into_iter().map(|name| (name, most(name))).collect());
+    }
+    drawn
 }
 
 struct Request {

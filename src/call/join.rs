@@ -22,4 +22,6 @@ pub enum Standing {
     Ambiguous,
     /// The Rx session of a registration that the capture lacks.
     Signalling,
+    /// A procedure of the packet core.
+    Procedure,
 }

@@ -1,5 +1,6 @@
 //! Sorts messages into calls, and knows the nodes of a lab.
 
+mod core;
 mod correlator;
 mod handover;
 mod index;
@@ -11,6 +12,7 @@ mod run;
 mod selection;
 mod starts;
 
+pub use core::DrawnProcedures;
 #[cfg(any(test, feature = "fuzzing"))]
 pub use correlator::Correlator;
 pub use correlator::{Call, Cuts};

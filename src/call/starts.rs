@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use regex::Regex;
 
+use super::DrawnProcedures;
 use crate::protocol::{Method, Name};
 
 /// A recording, a transfer or a subscription is judged as a call of its own unless a flow draws it within another.
@@ -17,6 +18,7 @@ pub enum Starts {
     Drawn {
         dialogs: Vec<Start>,
         http: Arc<DrawnHttp>,
+        procedures: Arc<DrawnProcedures>,
     },
 }
 
@@ -88,6 +90,18 @@ impl Starts {
         match self {
             Self::Drawn { http, .. } => Some(http),
             Self::Redirected | Self::Named => None,
+        }
+    }
+
+    pub(super) fn procedures(&self) -> &DrawnProcedures {
+        static NONE: DrawnProcedures = DrawnProcedures {
+            flows: Vec::new(),
+            leads_to_sip: false,
+            of_calls: Vec::new(),
+        };
+        match self {
+            Self::Drawn { procedures, .. } => procedures,
+            Self::Redirected | Self::Named => &NONE,
         }
     }
 

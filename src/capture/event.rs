@@ -82,9 +82,8 @@ pub enum Wire {
     M3ua,
     /// An MTP3 message, from its service information octet on.
     Mtp3,
-    /// One GTPv2-C message.
-    Gtp2,
-    S1ap,
+    /// One message of the packet core.
+    Tabled(crate::protocol::Protocol),
     /// A query or its response, which is evidence and no message.
     Dns,
     /// The next bytes of a stream, which may hold any part of any number of messages. None at all mark its end.
@@ -117,7 +116,8 @@ pub enum LossKind {
     Http {
         bytes: Option<u32>,
     },
-    S1ap,
+    /// On an association between a base station and the core.
+    RadioSide,
 }
 
 impl fmt::Display for LossKind {
@@ -129,7 +129,7 @@ impl fmt::Display for LossKind {
             Self::Encrypted => "encrypted traffic",
             Self::Undecodable => "an undecodable message",
             Self::Http { .. } => "incomplete HTTP",
-            Self::S1ap => "incomplete S1AP",
+            Self::RadioSide => "incomplete S1AP or NGAP",
         })
     }
 }

@@ -75,7 +75,7 @@ pub struct Labels {
     /// A TOML file of label phrases that extends and overrides the built-in ones
     #[arg(long, value_name = "FILE")]
     vocabulary: Option<PathBuf>,
-    /// Make steps of HTTP, S1AP and RTP arrows, as the `all-protocols` directive does
+    /// Make steps of HTTP, packet core and RTP arrows, as the `all-protocols` directive does
     #[arg(long)]
     all_protocols: bool,
     /// Check a diagram's stacked "Variation" sections as alternatives, as the `variations` directive does

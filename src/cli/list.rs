@@ -163,15 +163,16 @@ pub fn messages(arguments: &Arguments) -> miette::Result<Verdict> {
         let (mut written, mut start) = (Ok(()), None);
         totals = Some(
             intake.messages(|decoded| match (decoded, arguments.format) {
-                (Decoded::Message(message), ListFormat::Text) if written.is_ok() => {
-                    written = listing::message_text(
-                        terminal,
-                        &message,
-                        *start.get_or_insert(message.time),
-                    )
-                }
-                (Decoded::Message(message), ListFormat::Json) if written.is_ok() => {
-                    written = listing::message_json(terminal.out, &message)
+                (Decoded::Message(message), format) if written.is_ok() => {
+                    let start = *start.get_or_insert(message.time);
+                    let carried = message.carried();
+                    written = [&message]
+                        .into_iter()
+                        .chain(&carried)
+                        .try_for_each(|message| match format {
+                            ListFormat::Text => listing::message_text(terminal, message, start),
+                            ListFormat::Json => listing::message_json(terminal.out, message),
+                        })
                 }
                 (Decoded::Loss(loss), _) => warn_of(&loss),
                 (Decoded::Clock(now), _) => _ = start.get_or_insert(now),
@@ -207,7 +208,7 @@ pub fn calls(arguments: &CallsArguments) -> miette::Result<Verdict> {
     let totals = intake.calls(|found| {
         match found {
             Found::Call(call, true) if has_result(&call) => order.push((
-                call.standing != Standing::Call,
+                !matches!(call.standing, Standing::Call | Standing::Procedure),
                 call.messages[0].time,
                 spool.put(&Listed::of(call))?,
             )),

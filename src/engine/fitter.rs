@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use crate::align::{self, Contents, Fit, Question, References};
 use crate::call::NodeId;
 use crate::tap::Tap;
-use crate::trace::{Address, Outline, Trace};
+use crate::trace::{Address, Outline, Part, Trace};
 
 /// Calls that have no fit yet, or that may be fitted better, wait until there are this many, or they hold this many
 /// messages. The conforming calls of a batch show the faulty ones who is who.
@@ -62,6 +62,8 @@ impl Waiting {
                 .timeline
                 .addresses
                 .iter()
+                // NAS shows a UE only by the address of its base station.
+                .filter(|(party, _)| self.trace.outline.party(*party).part != Part::Ue)
                 .flat_map(move |(party, address)| {
                     let nodes = fit
                         .roles
@@ -150,7 +152,9 @@ impl<'a> Fitter<'a> {
     fn recall(&self, call: &mut Waiting, tap: &Tap) {
         let trace = &mut call.trace;
         for (party, address) in &trace.timeline.addresses {
-            if let Some(learnt) = tap.directory.learnt(address) {
+            if let Some(learnt) = tap.directory.learnt(address)
+                && trace.outline.party(*party).part != Part::Ue
+            {
                 trace.outline.parties[party.index()]
                     .learnt
                     .clone_from(learnt);

@@ -244,7 +244,7 @@ pub fn capture_info(source: &Source, Totals { capture, tally, .. }: Totals) -> C
         }))
         .chain((tally.other > 0).then(|| {
             format!(
-                "{} not used: SS7, GTP or S1AP that is about no call",
+                "{} not used: SS7 that is about no call",
                 count(tally.other as usize, "message")
             )
         }))

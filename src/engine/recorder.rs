@@ -52,7 +52,7 @@ impl Records {
         match call.standing {
             _ if call.speaks_only(Protocol::Http) => self.web += call.messages.len(),
             _ if !is_selected || call.messages.iter().all(|message| message.name.is_upkeep()) => {}
-            Standing::Call => self.other_calls += 1,
+            Standing::Call | Standing::Procedure => self.other_calls += 1,
             Standing::Loose | Standing::Ambiguous => self.unjoined += 1,
             Standing::Signalling => {}
         }

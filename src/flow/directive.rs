@@ -125,7 +125,7 @@ pub fn parse<'a>(body: &'a str, context: Context) -> Result<Directive<'a>, Mista
         ALL_PROTOCOLS if rest.is_empty() => Ok(Directive::AllProtocols),
         ALL_PROTOCOLS => Err(Mistake::new(
             format!("nothing may follow `{keyword}`"),
-            "it makes steps of HTTP, S1AP and RTP arrows alike",
+            "it makes steps of HTTP, packet core and RTP arrows alike",
         )),
         VARIATIONS | "end-to-end" if !rest.is_empty() => Err(Mistake::new(
             format!("nothing may follow `{keyword}`"),
@@ -225,7 +225,7 @@ pub(super) fn messages(
     for item in list.split(',') {
         let mut readings = label::read(item);
         if readings.is_empty() {
-            readings.extend(label::read_opt_in(item));
+            readings.extend(label::read_opt_in(item, Some(label::System::Either)));
         }
         if readings.is_empty() {
             return Err(Mistake::unknown(

@@ -36,6 +36,13 @@ const FLOWS: &[(&str, &str)] = &embedded![
     "vonr-terminating.puml",
     "vonr-emergency.puml",
     "ng911-i3.puml",
+    "eps-attach.puml",
+    "eps-emergency-attach.puml",
+    "5g-registration.puml",
+    "5g-emergency-registration.puml",
+    "pdu-session.puml",
+    "emergency-pdu-session.puml",
+    "eps-fallback.puml",
 ];
 const PARTS: &[(&str, &str)] = &embedded![
     "parts/early-media-scope.iuml",
@@ -50,6 +57,9 @@ const PARTS: &[(&str, &str)] = &embedded![
     "parts/vonr-call.iuml",
     "parts/n5-authorisation.iuml",
     "parts/n7-voice-rule.iuml",
+    "parts/eps-attach.iuml",
+    "parts/5g-registration.iuml",
+    "parts/pdu-session.iuml",
 ];
 const EXTENSIONS: [&str; 10] = [
     "puml", "plantuml", "pu", "wsd", "txt", "md", "mmd", "mermaid", "msc", "mscin",

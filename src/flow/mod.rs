@@ -59,7 +59,7 @@ pub struct Flow {
     pub scopes: Vec<Scope>,
     /// The names that `leg` directives use.
     pub legs: Vec<String>,
-    /// Its HTTP, S1AP and RTP arrows are steps.
+    /// Its HTTP, packet core and RTP arrows are steps.
     pub all_protocols: bool,
     /// The heading of the second of its stacked variations, where they are read as one flow.
     pub stacked_variation: Option<Span>,
@@ -120,8 +120,10 @@ pub enum Unchecked {
     Lost,
     /// A status with no method, and no request open on its hop.
     AnswersNothing,
-    /// HTTP, S1AP or RTP, in a flow that does not ask for all protocols.
+    /// HTTP, the packet core or RTP, in a flow that does not ask for all protocols.
     NotOptedIn,
+    /// NAS over the radio, or between two nodes of the core.
+    Relayed,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -280,6 +282,14 @@ impl Flow {
         self.steps.iter().any(|step| !step.names().is_empty())
     }
 
+    /// Whether it draws more of the packet core than the bearers of a call.
+    pub fn draws_procedures(&self) -> bool {
+        self.steps
+            .iter()
+            .flat_map(Step::names)
+            .any(|name| name.is_of_procedures())
+    }
+
     /// Whether it starts a call to an emergency service.
     pub fn is_emergency(&self) -> bool {
         self.conditions()
@@ -347,6 +357,7 @@ impl Unchecked {
             Self::BothWays => "points both ways",
             Self::Lost => "is drawn as lost",
             Self::AnswersNothing => "answers no SIP request",
+            Self::Relayed => "is NAS, which is checked between the base station and the core",
             Self::NotOptedIn => "is checked only with `all-protocols`",
         }
     }

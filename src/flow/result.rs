@@ -1,7 +1,7 @@
 //! The code of a Diameter answer or a GTP response: as a label draws it, and whether a step asks for a failure.
 
 use super::{Check, Condition, Step, Test, integer};
-use crate::protocol::{BearerField, Field, Name, Protocol};
+use crate::protocol::{CoreField, Field, Name, Protocol};
 
 /// Result-Code and Experimental-Result-Code (RFC 6733 clauses 7.1 and 7.7).
 const CODE_AVPS: [u32; 2] = [268, 298];
@@ -22,7 +22,7 @@ pub(super) fn check(code: &str, name: Name) -> Option<Check> {
             ..
         } if code.starts_with(['4', '5']) => format!("{experimental} or {base}"),
         Name::Diameter { .. } => format!("{base} or {experimental}"),
-        _ => format!("bearer cause {test}"),
+        _ => format!("core cause {test}"),
     };
     Some(Check::of_phrase(code, Condition::parse_alone(&text).ok()?))
 }
@@ -34,8 +34,8 @@ fn refusals(field: &Field) -> Option<std::ops::Range<i64>> {
             .last()
             .filter(|avp| avp.vendor == 0 && CODE_AVPS.contains(&avp.code))
             .map(|_| 3000..6000),
-        // 3GPP TS 29.274 table 8.4-1.
-        Field::Bearer(BearerField::Cause) => Some(64..240),
+        // 3GPP TS 29.274 table 8.4-1, and TS 29.244 table 8.2.1-1.
+        Field::Core(CoreField::Cause) => Some(64..240),
         _ => None,
     }
 }
@@ -65,18 +65,18 @@ impl Check {
 
 /// Whether a refusal would meet this step's checks on its code, given that it has some.
 pub(super) fn is_refusal_drawn(step: &Step) -> bool {
-    // An E-RAB that is accepted has no cause.
+    // On the radio side, an answer that accepts has no cause.
     let has_cause = |condition: &Condition| {
-        condition.field == Field::Bearer(BearerField::Cause) && !condition.test.accepts(&[])
+        condition.field == Field::Core(CoreField::Cause) && !condition.test.accepts(&[])
     };
-    if matches!(step.names(), [Name::S1ap { request: false, .. }]) {
+    if matches!(step.names(), [name] if name.is_answer() && name.protocol().is_on_radio_side()) {
         return step
             .checks
             .iter()
             .any(|check| check.any_of.iter().all(has_cause));
     }
     let is_coded = |name: &Name| {
-        name.is_answer() && matches!(name.protocol(), Protocol::Diameter | Protocol::Gtp)
+        name.is_answer() && (name.protocol() == Protocol::Diameter || name.protocol().is_tabled())
     };
     let mut on_code = step
         .checks

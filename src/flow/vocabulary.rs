@@ -26,6 +26,8 @@ enum Scope {
     Sip,
     SipRequest,
     Answer,
+    /// Any message of a tabled protocol, but for those about a bearer, which have phrases of their own.
+    Core,
     Named(Name),
 }
 
@@ -51,9 +53,10 @@ impl TryFrom<String> for Scope {
             "sip" => Ok(Self::Sip),
             "sip-request" => Ok(Self::SipRequest),
             "answer" => Ok(Self::Answer),
+            "core" => Ok(Self::Core),
             name => Name::parse(name)
                 .map(Self::Named)
-                .ok_or_else(|| "expected sip, sip-request, answer or a message name".into()),
+                .ok_or_else(|| "expected sip, sip-request, answer, core or a message name".into()),
         }
     }
 }
@@ -64,6 +67,7 @@ impl Scope {
             Self::Sip => name.protocol() == Protocol::Sip,
             Self::SipRequest => matches!(name, Name::SipRequest(_)),
             Self::Answer => name.is_answer(),
+            Self::Core => name.row().is_some() && name.is_of_procedures(),
             Self::Named(scope) => scope.accepts(name),
         }
     }
@@ -71,7 +75,7 @@ impl Scope {
     fn protocol(&self) -> Option<Protocol> {
         match self {
             Self::Sip | Self::SipRequest => Some(Protocol::Sip),
-            Self::Answer => None,
+            Self::Answer | Self::Core => None,
             Self::Named(name) => Some(name.protocol()),
         }
     }
@@ -179,6 +183,17 @@ impl Vocabulary {
                 }
                 known.push(place);
             }
+        }
+        let may_carry = name.protocol().is_on_radio_side() && name.is_of_procedures()
+            || name.core_operation().is_some() && !name.is_answer();
+        for (inner, place) in may_carry
+            .then(|| label::carried(text, name))
+            .into_iter()
+            .flatten()
+        {
+            let any_of = Condition::parse_alone(&format!("core carries in {inner}, Ciphered NAS"));
+            checks.extend(any_of.map(|any_of| Check::of_phrase(&text[place.clone()], any_of)));
+            known.push(place);
         }
         if let Some(place) = label::result_code(text, name) {
             checks.extend(result::check(&text[place.clone()], name));

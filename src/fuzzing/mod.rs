@@ -13,7 +13,7 @@ use crate::capture::{self, Event, Frame, Payload, SECOND, Timestamp, Transport, 
 use crate::engine;
 use crate::flow::{Flow, Vocabulary, library};
 use crate::network::Network;
-use crate::protocol::{Decoded, Decoder};
+use crate::protocol::{Decoded, Decoder, Protocol};
 use crate::report::{Terminal, json, lint, text};
 use crate::results::Report;
 use crate::trace::Trace;
@@ -40,7 +40,7 @@ static SAMPLE: LazyLock<Vec<Call>> =
 
 pub type Target = fn(&[u8]);
 
-const TARGETS: [(&str, Target); 14] = [
+const TARGETS: [(&str, Target); 17] = [
     ("capture", |bytes| apply_rules(calls_in(bytes))),
     // Its seeds are real sessions with their secrets.
     ("tls", |bytes| apply_rules(calls_in(bytes))),
@@ -53,9 +53,20 @@ const TARGETS: [(&str, Target); 14] = [
     ("diameter", |bytes| messages(Wire::Diameter, bytes)),
     ("m3ua", |bytes| messages(Wire::M3ua, bytes)),
     ("mtp3", |bytes| messages(Wire::Mtp3, bytes)),
-    ("gtpv2", |bytes| messages(Wire::Gtp2, bytes)),
+    ("gtpv2", |bytes| {
+        messages(Wire::Tabled(Protocol::Gtp), bytes)
+    }),
     ("http", |bytes| messages(Wire::Http, bytes)),
-    ("s1ap", |bytes| messages(Wire::S1ap, bytes)),
+    ("s1ap", |bytes| {
+        messages(Wire::Tabled(Protocol::S1ap), bytes)
+    }),
+    ("ngap", |bytes| {
+        messages(Wire::Tabled(Protocol::Ngap), bytes)
+    }),
+    ("nas", |bytes| messages(Wire::Tabled(Protocol::Nas), bytes)),
+    ("pfcp", |bytes| {
+        messages(Wire::Tabled(Protocol::Pfcp), bytes)
+    }),
     ("diagram", diagram),
     ("text", |bytes| drop(crate::text::decode(bytes))),
 ];

@@ -94,7 +94,8 @@ pub fn learn(
     };
     let mut draft = Draft {
         title: format!(
-            "The call from frame {}",
+            "The {} from frame {}",
+            first.call.procedure.unwrap_or_default().noun(),
             first.call.messages[0].frame.number
         ),
         allowances: Vec::new(),

@@ -252,7 +252,7 @@ fn part_name(trace: &Trace, party: PartyId) -> &'static str {
         _ if described.is_ue => "UE",
         (Protocol::Isup, _) if is_first_client => "Originating",
         (Protocol::Isup, _) => "Terminating",
-        (Protocol::Gtp, _) => "Gateway",
+        (Protocol::Gtp, Part::Server) => "Gateway",
         (_, Part::Proxy) => "Proxy",
         (_, Part::BackToBack) => "B2BUA",
         (_, Part::Relay) => "Relay",

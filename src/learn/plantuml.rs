@@ -190,7 +190,10 @@ impl Display for Diagram<'_> {
             named: Vec::new(),
         };
         page.line(format_args!("@startuml\ntitle {}", self.title))?;
-        if (steps.iter()).any(|step| step.arrow.name.protocol() == Protocol::Http) {
+        if (steps.iter()).any(|step| {
+            let protocol = step.arrow.name.protocol();
+            protocol == Protocol::Http || protocol.is_tabled()
+        }) {
             page.directive("all-protocols")?;
         }
         let mut declared = Vec::new();

@@ -48,7 +48,9 @@ fn awaits(step: &Step, cause: Option<EventId>, received: &Step) -> bool {
         Some(cause) => {
             let is_outcome =
                 received.arrow.name.protocol() != Protocol::Sip || received.arrow.name.is_failure();
+            // A node of the packet core answers once it has had the answers to its own requests.
             received.event <= cause
+                || step.arrow.name.protocol().is_tabled() && received.request.is_some()
                 || step.arrow.name.protocol() == Protocol::Sip
                     && is_outcome
                     && received.request.is_none_or(|asked| asked > cause)

@@ -145,12 +145,21 @@ fn is_of_lost_branch(trace: &Trace, id: EventId) -> bool {
 /// bearers. A release that refuses the call is not part of it, since that is what the flow is to show.
 fn teardown(trace: &Trace, drawn: &[EventId]) -> usize {
     let events = trace.events();
+    // A procedure of the packet core may be a teardown itself.
+    if trace.call.procedure.is_some()
+        && drawn
+            .first()
+            .is_some_and(|&first| events[first].name.is_teardown())
+    {
+        return drawn.len();
+    }
     let refusal = trace
         .attempt
         .and_then(|attempt| trace.transactions[attempt].fate.response());
     let goes_on = |&id: &EventId| {
         Some(id) == refusal
-            || !events[id].name.is_teardown() && events[id].name.protocol().carries_calls()
+            || !events[id].name.is_teardown()
+                && (events[id].name.protocol().carries_calls() || trace.call.procedure.is_some())
     };
     let last = drawn.iter().rposition(goes_on).unwrap_or(0);
     let start = (last + 1..drawn.len()).find(|&place| events[drawn[place]].name.is_teardown());

@@ -13,8 +13,8 @@ use crate::timers::OUTAGE_MEMORY;
 /// A dead proxy may have thousands of phones, and each may try it thousands of times.
 const MAX_CLIENTS: usize = 16;
 const MAX_ATTEMPTS: usize = 64;
-/// SIP, SIP over TLS, Diameter, Diameter over TLS, and M3UA.
-const SIGNALLING_PORTS: [u16; 5] = [5060, 5061, 3868, 5658, 2905];
+/// Of SIP and of Diameter.
+const TLS_PORTS: [u16; 2] = [5061, 5658];
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Outage {
@@ -141,7 +141,11 @@ impl Outage {
     }
 
     pub fn is_on_signalling_port(&self) -> bool {
-        SIGNALLING_PORTS.contains(&self.peer.port())
+        let is_its = |protocol: &Protocol| {
+            *protocol != Protocol::Http && protocol.description().port == self.peer.port()
+        };
+        self.peer.port() != 0
+            && (TLS_PORTS.contains(&self.peer.port()) || Protocol::ALL.iter().any(is_its))
     }
 
     /// What the peer did, to follow its name in a sentence.
@@ -157,8 +161,14 @@ impl Outage {
                     self.peer.port()
                 )
             }
-            Trouble::Down(None) if self.protocol == Some(Protocol::Diameter) && self.pings > 0 => {
-                "stopped answering DWR".to_owned()
+            Trouble::Down(None)
+                if self.pings > 0
+                    && let Some(ping) = self
+                        .protocol
+                        .filter(|protocol| *protocol != Protocol::Sip)
+                        .and_then(|protocol| protocol.description().ping) =>
+            {
+                format!("stopped answering {ping}")
             }
             Trouble::Down(None) if self.pings > 0 => "did not answer OPTIONS".to_owned(),
             Trouble::Down(None) => "answered nothing".to_owned(),

@@ -32,6 +32,10 @@ pub const CREDIT_CONTROL_APPLICATION: u32 = 4;
 pub const CX: u32 = 16_777_216;
 pub const RX: u32 = 16_777_236;
 pub const GX: u32 = 16_777_238;
+pub const S6A: u32 = 16_777_251;
+pub const S13: u32 = 16_777_252;
+/// Update-Location, Authentication-Information, Purge-UE and Notify: what an MME asks of an HSS on S6a.
+pub const TO_HSS: [u32; 4] = [316, 318, 321, 323];
 
 // ISUP message types (ITU-T Q.763 table 4).
 pub const IAM: u8 = 1;
@@ -52,13 +56,3 @@ pub const CPG: u8 = 44;
 pub const SGM: u8 = 56;
 /// Blocking, unblocking, queries and tests, which leave a call in progress alone (ITU-T Q.764 clauses 2.8 and 2.13).
 pub const CIRCUIT_UPKEEP: [u8; 12] = [19, 20, 21, 22, 24, 25, 26, 27, 42, 43, 52, 53];
-
-// GTPv2-C requests; a response is the next number (3GPP TS 29.274 table 6.1-1).
-pub const CREATE_BEARER: u8 = 95;
-pub const UPDATE_BEARER: u8 = 97;
-pub const DELETE_BEARER: u8 = 99;
-
-// S1AP procedures (3GPP TS 36.413 clause 9.3.6).
-pub const ERAB_SETUP: u8 = 5;
-pub const ERAB_MODIFY: u8 = 6;
-pub const ERAB_RELEASE: u8 = 7;

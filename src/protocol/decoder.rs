@@ -3,13 +3,11 @@
 use std::net::SocketAddr;
 
 use super::dns::Lookup;
-use super::gtp::Gtp;
 use super::http::{Connections, Outcome};
 use super::isup::Routing;
 use super::message::Contents;
 use super::queue::Queue;
-use super::s1ap::S1ap;
-use super::{Body, Diameter, Isup, IsupVariant, Malformed, Message, Name, Sip, Spares};
+use super::{Body, Diameter, Isup, IsupVariant, Malformed, Message, Name, Sip, Spares, Tabled};
 use crate::capture::{
     Event, Loss, LossKind, Payload, Rtp, Timestamp, Transport, Unreachable, Wire,
 };
@@ -32,7 +30,7 @@ pub enum Decoded {
 pub struct Tally {
     pub messages: u64,
     pub undecodable: u64,
-    /// Valid, but about no call: SCCP, link management, GTP sessions.
+    /// Valid, but about no call: SCCP and link management.
     pub other: u64,
     /// Too long, or not whole.
     pub partial_http: u64,
@@ -136,10 +134,10 @@ impl Decoder {
                 .routing
                 .mtp3(bytes, [payload.src.ip(), payload.dst.ip()])?
                 .map(isup),
-            Wire::Gtp2 => Gtp::parse(bytes)?.map(|(name, gtp)| (name, Body::Gtp(gtp))),
-            Wire::S1ap => {
-                let (name, s1ap) = S1ap::parse(bytes).ok_or(Malformed)?;
-                Some((name, Body::S1ap(s1ap)))
+            Wire::Tabled(protocol) => {
+                let tabled = Tabled::parse(protocol, bytes, [payload.src, payload.dst], false)
+                    .ok_or(Malformed)?;
+                Some((tabled.gist().name, Body::Tabled(tabled)))
             }
             // Their payloads are no messages.
             Wire::Http | Wire::Dns => None,
@@ -174,6 +172,7 @@ impl Decoder {
             name,
             retransmission: false,
             is_protected: false,
+            procedure: None,
             body,
             original: None,
         });

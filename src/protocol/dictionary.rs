@@ -56,7 +56,10 @@ pub enum IsupForm {
     Bytes,
 }
 
-fn table<const N: usize, T>(text: &'static str, row: impl Fn([&'static str; N]) -> T) -> Vec<T> {
+pub(super) fn table<const N: usize, T>(
+    text: &'static str,
+    row: impl Fn([&'static str; N]) -> T,
+) -> Vec<T> {
     let rows = text.lines().filter(|line| !line.starts_with('#'));
     rows.map(|line| {
         let mut cells = line.split('\t');
@@ -128,16 +131,14 @@ pub static HPACK_STATIC: LazyLock<Vec<[&str; 2]>> =
 
 /// A table of statuses, results or causes.
 #[derive(Clone, Copy)]
-pub struct Codes(&'static str);
+pub struct Codes(pub(super) &'static str);
 
 pub const SIP_STATUSES: Codes = Codes(include_str!("../../dictionary/sip-statuses.tsv"));
 pub const DIAMETER_RESULTS: Codes = Codes(include_str!("../../dictionary/diameter-results.tsv"));
 pub const DIAMETER_3GPP_RESULTS: Codes =
     Codes(include_str!("../../dictionary/diameter-3gpp-results.tsv"));
 pub const HTTP_STATUSES: Codes = Codes(include_str!("../../dictionary/http-statuses.tsv"));
-pub const S1AP_CAUSES: Codes = Codes(include_str!("../../dictionary/s1ap-causes.tsv"));
 pub const SMS_CAUSES: Codes = Codes(include_str!("../../dictionary/sms-causes.tsv"));
-pub const GTP_CAUSES: Codes = Codes(include_str!("../../dictionary/gtp-causes.tsv"));
 pub const ISUP_CAUSES: Codes = Codes(include_str!("../../dictionary/isup-causes.tsv"));
 
 impl Codes {
@@ -148,10 +149,11 @@ impl Codes {
         }
     }
 
-    pub(super) fn name(self, number: u32) -> Option<&'static str> {
+    /// The cells after the number: the name, and perhaps the nature.
+    pub(super) fn cells(self, number: u32) -> Option<std::str::Split<'static, char>> {
         self.0.lines().find_map(|line| {
             let (listed, name) = line.split_once('\t')?;
-            (listed.parse() == Ok(number)).then_some(name)
+            (listed.parse() == Ok(number)).then(|| name.split('\t'))
         })
     }
 }
@@ -205,7 +207,6 @@ mod tests {
             SIP_STATUSES.code(403),
             SIP_STATUSES.code(499),
             ISUP_CAUSES.code(17),
-            GTP_CAUSES.code(73),
         ];
         assert_eq!(
             names.map(|code| code.to_string()),
@@ -216,7 +217,6 @@ mod tests {
                 "403 (Forbidden)",
                 "499",
                 "17 (user busy)",
-                "73 (no resources available)"
             ]
         );
     }

@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 
 use super::diameter::AvpId;
 use super::sip::stream::RtpField;
-use super::{BearerField, JsonPointer, Message, Protocol, Value, XmlPath, dictionary, sip};
+use super::{CoreField, JsonPointer, Message, Protocol, Value, XmlPath, dictionary, sip};
 
 /// Stands for a value that redaction left out.
 const LEFT_OUT: &str = "(left out)";
@@ -48,7 +48,7 @@ pub enum Field {
     Avp(Vec<AvpId>),
     /// By parameter code, on ISUP or in a SIP-I body.
     Isup(u8),
-    Bearer(BearerField),
+    Core(CoreField),
     /// Of the audio that the author of the message's SDP sent.
     Rtp(RtpField),
     /// The type of the RP message in an SMS body, such as `RP-ACK`.
@@ -123,11 +123,11 @@ impl Field {
             | Self::Jws(_)
             | Self::Xml(_)
             | Self::Headers { .. }
-            | Self::Bodies { .. } => matches!(protocol, Protocol::Sip | Protocol::Http),
+            | Self::Bodies { .. } => protocol.is_text(),
             Self::Transport | Self::TlsVersion | Self::TlsCipher => true,
             Self::Avp(_) => protocol == Protocol::Diameter,
             Self::Isup(_) => matches!(protocol, Protocol::Isup | Protocol::Sip),
-            Self::Bearer(_) => matches!(protocol, Protocol::Gtp | Protocol::S1ap),
+            Self::Core(_) => protocol.is_tabled() || protocol == Protocol::Http,
         }
     }
 
@@ -271,7 +271,7 @@ impl fmt::Display for Field {
                 Some(known) => f.write_str(known.name),
                 None => write!(f, "ISUP parameter {code}"),
             },
-            Self::Bearer(field) => field.fmt(f),
+            Self::Core(field) => field.fmt(f),
             Self::Rtp(field) => write!(f, "RTP {field}"),
             Self::Json(pointer) => f.write_str(format!("JSON {pointer}").trim_end()),
             Self::Jws(pointer) => f.write_str(format!("JWS {pointer}").trim_end()),

@@ -15,6 +15,8 @@ pub enum Identity {
     Session(u64),
     /// A request and its answer that stand alone, because their session spans many calls.
     Exchange(u64),
+    /// A procedure of the packet core, by its number.
+    Procedure(u32),
     Circuit {
         link: (u32, u32),
         cic: u16,
@@ -22,7 +24,7 @@ pub enum Identity {
 }
 
 /// What one message says about the call of its session, exchange or circuit.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Clues {
     /// The keys by which its piece finds its call.
     pub seeks: Vec<Key>,
@@ -34,8 +36,6 @@ pub struct Clues {
     pub for_signalling: bool,
     /// It is of no interest unless a call holds one of its keys already, or a flow draws it.
     pub is_incidental: bool,
-    /// It starts a new piece, even where an earlier one had its identity.
-    pub is_fresh: bool,
     pub context: Option<Context>,
 }
 
@@ -82,6 +82,15 @@ pub enum JoinKey {
     Device,
     Caller,
     Starter,
+    QosFlow,
+    // The rest tie messages to a UE of the packet core.
+    Imsi,
+    Suci,
+    Tmsi,
+    Connection,
+    Container,
+    ControlTunnel,
+    Time,
 }
 
 impl JoinKey {
@@ -106,7 +115,15 @@ impl JoinKey {
             Self::Registration => ("registration", "the registering UE's address and time"),
             Self::Starter => ("starter", "the node that started it, and time"),
             Self::Resource => ("resource", "the URI of its session"),
-            Self::RadioBearer => ("e-rab", "UE and E-RAB identifiers"),
+            Self::RadioBearer => ("e-rab", "UE and bearer identifiers"),
+            Self::QosFlow => ("qos-flow", "the policy for its QoS flow, and time"),
+            Self::Imsi => ("imsi", "IMSI"),
+            Self::Suci => ("suci", "SUCI"),
+            Self::Tmsi => ("tmsi", "temporary identity"),
+            Self::Connection => ("connection", "the identifiers of the UE's connection"),
+            Self::Container => ("container", "the container of its handover"),
+            Self::ControlTunnel => ("control-tunnel", "TEID or SEID"),
+            Self::Time => ("time", "time, as no other procedure was going on"),
             Self::Media => ("media", "media address and port"),
             Self::RuleName => ("rule-name", "charging rule name"),
             Self::Tunnel => ("tunnel", "GTP tunnel of its bearer"),
@@ -150,6 +167,11 @@ impl Key {
             IpAddr::V4(v4) => Self::new(JoinKey::UeAddress, v4),
             IpAddr::V6(v6) => Self::new(JoinKey::UeAddress, v6.to_bits() >> UE_PREFIX_BITS),
         }
+    }
+
+    /// Any policy decision that adds a QoS flow. Where nothing names the UE, only their times tell two apart.
+    pub fn qos_flow() -> Self {
+        Self::new(JoinKey::QosFlow, ())
     }
 
     /// The same UE as one that registers, which keeps the sessions of its calls away from its registration.

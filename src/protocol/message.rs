@@ -5,10 +5,8 @@ use std::ops::Deref;
 
 use serde::{Deserialize, Serialize};
 
-use super::gtp::Gtp;
-use super::s1ap::S1ap;
 use super::sip::stream::StreamFacts;
-use super::{Clues, Code, Diameter, Http, Identity, Isup, Name, Signalling, Sip, digest};
+use super::{Clues, Code, Diameter, Http, Identity, Isup, Name, Signalling, Sip, Tabled, digest};
 use crate::capture::{CipherSuite, Frame, Timestamp, Transport};
 use crate::secret::Shown;
 
@@ -20,6 +18,19 @@ pub struct Message {
     pub time: Timestamp,
     /// Boxed, since a message is moved many times on its way to its call.
     pub(super) contents: Box<Contents>,
+}
+
+impl Contents {
+    /// Another message on the same hop, in the same frames.
+    pub(super) fn holding(&self, name: Name, body: Body, original: Option<Message>) -> Box<Self> {
+        Box::new(Self {
+            other_frames: self.other_frames.clone(),
+            name,
+            body,
+            original,
+            ..*self
+        })
+    }
 }
 
 impl Deref for Message {
@@ -43,6 +54,8 @@ pub struct Contents {
     pub retransmission: bool,
     /// It came in ESP.
     pub is_protected: bool,
+    /// The number of the packet core's procedure that it was found to be part of.
+    pub procedure: Option<u32>,
     /// Its dump and its values have secrets in them, so they leave this module only through [`Shown`].
     pub(super) body: Body,
     /// As it was before it was redacted. Only checks read this.
@@ -54,9 +67,8 @@ pub enum Body {
     Sip(Sip),
     Diameter(Diameter),
     Isup(Isup),
-    Gtp(Gtp),
     Http(Http),
-    S1ap(S1ap),
+    Tabled(Tabled),
 }
 
 impl Deref for Body {
@@ -68,9 +80,9 @@ impl Deref for Body {
             Self::Sip(sip) => sip,
             Self::Diameter(diameter) => diameter,
             Self::Isup(isup) => isup,
-            Self::Gtp(gtp) => gtp,
+
             Self::Http(http) => http,
-            Self::S1ap(s1ap) => s1ap,
+            Self::Tabled(tabled) => tabled,
         }
     }
 }
@@ -141,6 +153,13 @@ impl Message {
         }
     }
 
+    pub fn tabled(&self) -> Option<&Tabled> {
+        match &self.body {
+            Body::Tabled(tabled) => Some(tabled),
+            _ => None,
+        }
+    }
+
     pub fn isup(&self) -> Option<&Isup> {
         match &self.body {
             Body::Isup(isup) => Some(isup),
@@ -150,7 +169,9 @@ impl Message {
 
     /// The leg, session, exchange or circuit that it belongs to. `None` for housekeeping between peers.
     pub fn identity(&self) -> Option<Identity> {
-        self.body.identity(self)
+        self.procedure
+            .map(Identity::Procedure)
+            .or_else(|| self.body.identity(self))
     }
 
     /// That piece, in words.
@@ -178,7 +199,7 @@ impl Message {
         self.body.code(self.name)
     }
 
-    /// The Diameter result code, or the GTP or S1AP cause, of an answer that refuses its request.
+    /// The Diameter result code, or the cause in the packet core, of an answer that refuses its request.
     pub fn failure_code(&self) -> Option<u32> {
         self.body.failure_code()
     }

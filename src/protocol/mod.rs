@@ -1,42 +1,56 @@
-//! Payloads to messages. Each protocol is a folder that implements [`Signalling`].
+//! Payloads to messages. Each protocol is a folder with a [`Description`].
 //!
 //! A message keeps its bytes, and most fields are read when asked for.
 
+pub mod ap;
 pub mod codes;
 mod compression;
 mod decoder;
-pub mod diameter;
+mod description;
 pub mod dictionary;
 pub mod dns;
 mod document;
 mod field;
 mod grammar;
-pub mod gtp;
 pub mod headers;
-pub mod http;
-pub mod isup;
 mod key;
 mod last_seen;
 mod memory;
 mod message;
 pub mod multipart;
 mod name;
+mod part;
+mod procedure;
 mod queue;
 mod redaction;
-pub mod s1ap;
 mod scan;
 mod signalling;
-pub mod sip;
+mod subject;
+pub mod tabled;
+mod ties;
 pub mod uri;
 mod value;
+
+description::protocols! {
+    Sip in sip,
+    Diameter in diameter,
+    Isup in isup,
+    Gtp in gtp,
+    Http in http,
+    S1ap in s1ap,
+    Ngap in ngap,
+    Nas in nas,
+    Pfcp in pfcp,
+}
 
 use std::hash::{BuildHasher, Hash};
 
 pub use decoder::{Decoded, Decoder, Tally};
+use description::Syntax;
+pub use description::{Description, Probe};
 pub use diameter::Diameter;
 pub use document::{JsonPointer, Jws, XmlPath, XmlStep};
 pub use field::Field;
-pub use gtp::name::BearerField;
 pub use http::Http;
 pub use isup::{Isup, IsupVariant, layout as isup_layout};
 pub use key::{Clues, Context, Identity, JoinKey, Key};
@@ -44,11 +58,15 @@ use memory::Spares;
 pub use memory::Spent;
 use message::Body;
 pub use message::Message;
-pub use name::{Name, Protocol};
+pub use name::Name;
+pub use part::Part;
 pub use redaction::{BLANK, Editor, Personal};
-pub use signalling::{Code, Signalling};
+pub use signalling::{Code, Nature, Signalling};
 pub use sip::Sip;
 pub use sip::name::{Method, StatusPattern};
+pub use subject::Subject;
+pub use tabled::{CoreField, Tabled, Trait};
+pub use ties::{Opening, Stage, Tie, Ties};
 pub use value::Value;
 
 /// The payload looked like signalling but breaks its format.

@@ -6,50 +6,11 @@ use std::mem::discriminant;
 use serde::{Deserialize, Serialize};
 
 use super::codes::{
-    AA, ABORT_SESSION, ANM, CIRCUIT_UPKEEP, CREATE_BEARER, DELETE_BEARER, DEVICE_WATCHDOG,
-    ERAB_MODIFY, ERAB_RELEASE, ERAB_SETUP, GRA, GRS, RE_AUTH, REL, RLC, RSC, SESSION_TERMINATION,
-    SGM, UPDATE_BEARER,
+    AA, ABORT_SESSION, ANM, CIRCUIT_UPKEEP, DEVICE_WATCHDOG, GRA, GRS, RE_AUTH, REL, RLC, RSC,
+    SESSION_TERMINATION, SGM,
 };
-use super::http::{self, Operation, Service};
-use super::{Method, StatusPattern, diameter, gtp, isup, s1ap, sip};
-
-/// A signalling protocol that can be checked.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum Protocol {
-    Sip,
-    Diameter,
-    Isup,
-    Gtp,
-    Http,
-    S1ap,
-}
-
-impl Protocol {
-    pub const ALL: [Self; 6] = [
-        Self::Sip,
-        Self::Diameter,
-        Self::Isup,
-        Self::Gtp,
-        Self::Http,
-        Self::S1ap,
-    ];
-
-    /// As against the sessions and bearers that go with a call.
-    pub fn carries_calls(self) -> bool {
-        matches!(self, Self::Sip | Self::Isup)
-    }
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Sip => "sip",
-            Self::Diameter => "diameter",
-            Self::Isup => "isup",
-            Self::Gtp => "gtpv2",
-            Self::Http => "http",
-            Self::S1ap => "s1ap",
-        }
-    }
-}
+use super::http::{CoreOperation, Operation, Service};
+use super::{Method, Protocol, StatusPattern, Syntax, Trait, diameter, isup};
 
 /// What a message is called, whether drawn in a flow or seen on the wire.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -61,17 +22,10 @@ pub enum Name {
         request: bool,
     },
     Isup(u8),
-    /// `procedure` is the message type of the request.
-    Gtp {
-        procedure: u8,
-        request: bool,
-    },
     HttpRequest(Operation),
     HttpResponse(StatusPattern, Operation),
-    S1ap {
-        procedure: u8,
-        request: bool,
-    },
+    /// A row of its protocol's table.
+    Tabled(Protocol, u8),
 }
 
 const _: () = assert!(
@@ -85,22 +39,18 @@ impl Name {
     pub const BYE: Self = Self::SipRequest(Method::Bye);
     pub const NOTIFY: Self = Self::SipRequest(Method::Notify);
     pub const PRACK: Self = Self::SipRequest(Method::Prack);
-    pub const BEARER_PROCEDURES: [(u8, &str); 3] = gtp::name::PROCEDURES;
 
     /// Reads `INVITE`, `18x/INVITE`, `AAR`, `IAM` or `Create Bearer Request`, in any case.
     ///
     /// `CCR` is Diameter's Credit-Control-Request, not ISUP's continuity check.
     pub fn parse(text: &str) -> Option<Self> {
-        [
-            sip::name::parse,
-            diameter::name::parse,
-            isup::name::parse,
-            gtp::name::parse,
-            http::name::parse,
-            s1ap::name::parse,
-        ]
-        .into_iter()
-        .find_map(|parse| parse(text))
+        Protocol::ALL
+            .iter()
+            .find_map(|protocol| match protocol.description().syntax {
+                Syntax::Bespoke { parse_name, .. } => parse_name(text),
+                // By itself, "Reset" or "Paging" may be anything.
+                Syntax::Tabled(_) => text.contains(' ').then(|| protocol.message(text))?,
+            })
     }
 
     pub fn protocol(self) -> Protocol {
@@ -108,9 +58,9 @@ impl Name {
             Self::SipRequest(_) | Self::SipResponse(..) => Protocol::Sip,
             Self::Diameter { .. } => Protocol::Diameter,
             Self::Isup(_) => Protocol::Isup,
-            Self::Gtp { .. } => Protocol::Gtp,
+
             Self::HttpRequest(_) | Self::HttpResponse(..) => Protocol::Http,
-            Self::S1ap { .. } => Protocol::S1ap,
+            Self::Tabled(protocol, _) => protocol,
         }
     }
 
@@ -138,6 +88,7 @@ impl Name {
                     && pattern.contains(status.min)
                     && pattern.contains(status.max)
             }
+            (Self::Tabled(..), _) => self.is_namesake_of(seen),
             _ => self == seen,
         }
     }
@@ -153,20 +104,7 @@ impl Name {
                 command,
                 request: true,
             }),
-            Self::Gtp {
-                procedure,
-                request: false,
-            } => Some(Self::Gtp {
-                procedure,
-                request: true,
-            }),
-            Self::S1ap {
-                procedure,
-                request: false,
-            } => Some(Self::S1ap {
-                procedure,
-                request: true,
-            }),
+            Self::Tabled(..) => self.tabled_request(),
             Self::HttpResponse(_, operation) => Some(Self::HttpRequest(operation)),
             _ => None,
         }
@@ -185,14 +123,7 @@ impl Name {
                 command,
                 request: false,
             },
-            Self::Gtp { procedure, .. } => Self::Gtp {
-                procedure,
-                request: false,
-            },
-            Self::S1ap { procedure, .. } => Self::S1ap {
-                procedure,
-                request: false,
-            },
+            Self::Tabled(..) => self.tabled_success().unwrap_or(self),
             Self::HttpRequest(operation) => Self::HttpResponse(
                 StatusPattern::exact(operation.service.map_or(200, Service::success)),
                 operation,
@@ -214,30 +145,33 @@ impl Name {
 
     /// For a request about a bearer, the one that carries it on from the MME to the eNB.
     pub fn towards_radio(self) -> Option<Self> {
-        let procedure = match self {
-            Self::Gtp {
-                procedure: CREATE_BEARER,
-                request: true,
-            } => ERAB_SETUP,
-            Self::Gtp {
-                procedure: UPDATE_BEARER,
-                request: true,
-            } => ERAB_MODIFY,
-            Self::Gtp {
-                procedure: DELETE_BEARER,
-                request: true,
-            } => ERAB_RELEASE,
+        Protocol::S1ap.message(match self.row()?.name {
+            "Create Bearer Request" => "E-RAB Setup Request",
+            "Update Bearer Request" => "E-RAB Modify Request",
+            "Delete Bearer Request" => "E-RAB Release Command",
             _ => return None,
-        };
-        Some(Self::S1ap {
-            procedure,
-            request: true,
         })
+    }
+
+    /// The operation of a request to the 5G core or of its response, unless it is on N5 or N7.
+    pub fn core_operation(self) -> Option<CoreOperation> {
+        self.service()?.core()
+    }
+
+    /// Whether it is an answer to such a request. One of the packet core may be to any of several.
+    pub fn settles(self, request: Self) -> bool {
+        match self.row().zip(request.row()) {
+            Some((row, asked)) => row.is_answer() && row.answers(asked),
+            None => self.request() == Some(request),
+        }
     }
 
     /// Whether a drawn answer and one that was seen are to the same kind of request.
     pub fn answers_like(self, seen: Self) -> bool {
-        self.request()
+        self.request().is_some_and(|request| {
+            seen.is_answer() && seen.row().is_some() && seen.settles(request)
+        }) || self
+            .request()
             .zip(seen.request())
             .is_some_and(|(name, seen)| name.accepts(seen))
     }
@@ -246,14 +180,17 @@ impl Name {
         match self {
             Self::SipResponse(..) | Self::HttpResponse(..) => true,
             Self::SipRequest(_) | Self::HttpRequest(_) | Self::Isup(_) => false,
-            Self::Diameter { request, .. }
-            | Self::Gtp { request, .. }
-            | Self::S1ap { request, .. } => !request,
+            Self::Diameter { request, .. } => !request,
+            Self::Tabled(..) => self.row().is_some_and(|row| row.is_answer()),
         }
     }
 
     pub fn expects_answer(self) -> bool {
-        !self.is_answer() && self != Self::ACK && self.protocol() != Protocol::Isup
+        match self {
+            Self::Tabled(..) => self.is(Trait::Waits),
+            Self::Isup(_) | Self::ACK => false,
+            _ => !self.is_answer(),
+        }
     }
 
     pub fn is_final_answer(self) -> bool {
@@ -269,7 +206,7 @@ impl Name {
 
     /// A redirection counts: it too ends its request without success.
     pub fn is_failure(self) -> bool {
-        self.status().is_some_and(|status| status >= 300)
+        self.status().is_some_and(|status| status >= 300) || self.is(Trait::Refusal)
     }
 
     pub fn is_challenge(self) -> bool {
@@ -310,18 +247,24 @@ impl Name {
                     ..
                 }
         ) || matches!(self, Self::Isup(kind) if CIRCUIT_UPKEEP.contains(&kind) || kind == SGM)
+            || self.is(Trait::Upkeep)
     }
 
-    /// It asks for the bearer of a call, on Rx, Gx, N5, N7, GTP or S1AP.
+    /// It asks for the bearer of a call, on Rx, Gx, N5, N7, GTP, S1AP or NGAP.
     pub fn is_about_bearers(self) -> bool {
         matches!(
             self,
             Self::Diameter {
                 command: AA | RE_AUTH,
                 ..
-            } | Self::Gtp { .. }
-                | Self::S1ap { .. }
-        ) || self.service().is_some_and(Service::is_policy)
+            }
+        ) || self.is(Trait::Bearer)
+            || self.service().is_some_and(Service::is_policy)
+    }
+
+    /// It is of the packet core's own procedures, and not just about the bearer of a call.
+    pub fn is_of_procedures(self) -> bool {
+        self.row().is_some() && !self.is(Trait::Bearer) || self.core_operation().is_some()
     }
 
     /// For an INVITE or an IAM, the request that gives it up.
@@ -351,15 +294,11 @@ impl Name {
                         command: SESSION_TERMINATION | ABORT_SESSION,
                         ..
                     }
-                    | Self::Gtp {
-                        procedure: DELETE_BEARER,
-                        ..
-                    }
-                    | Self::S1ap {
-                        procedure: ERAB_RELEASE,
-                        ..
-                    }
             )
+            || self.is(Trait::Teardown)
+            || self
+                .core_operation()
+                .is_some_and(CoreOperation::is_teardown)
             || self.service() == Some(Service::AppSessionDelete)
     }
 }
@@ -371,10 +310,10 @@ impl fmt::Display for Name {
             Self::SipResponse(status, method) => write!(f, "{status}/{method}"),
             Self::Diameter { command, request } => diameter::name::write(f, command, request),
             Self::Isup(kind) => isup::name::write(f, kind),
-            Self::Gtp { procedure, request } => gtp::name::write(f, procedure, request),
+
             Self::HttpRequest(operation) => operation.fmt(f),
             Self::HttpResponse(status, operation) => write!(f, "{status}/{operation}"),
-            Self::S1ap { procedure, request } => s1ap::name::write(f, procedure, request),
+            Self::Tabled(..) => f.write_str(self.row().map_or("", |row| row.name)),
         }
     }
 }

@@ -6,8 +6,7 @@ use std::net::IpAddr;
 
 use super::headers::Headers;
 use super::isup::Parameters;
-use super::message::Contents;
-use super::{Body, Message, multipart};
+use super::{Body, Message, Tabled, multipart};
 use crate::capture::{Transport, Wire};
 
 /// What some text is known to be.
@@ -44,27 +43,19 @@ impl Message {
             Body::Sip(sip) => Body::Sip(sip.redacted(editor)?),
             Body::Diameter(diameter) => Body::Diameter(diameter.redacted(editor)?),
             Body::Isup(isup) => Body::Isup(isup.redacted(editor)),
-            Body::Gtp(gtp) => Body::Gtp(gtp.redacted(editor)),
+
             Body::Http(http) => Body::Http(http.redacted(editor)),
-            Body::S1ap(s1ap) => Body::S1ap(s1ap.redacted(editor)?),
+            Body::Tabled(tabled) => {
+                let (bytes, ends) = (tabled.redacted(editor)?, [self.src, self.dst]);
+                Body::Tabled(Tabled::parse(self.name.protocol(), &bytes, ends, false)?)
+            }
         };
         let [src, dst] = [self.src, self.dst].map(|end| (editor.address(end.ip()), end.port()));
-        let contents = Contents {
-            frame: self.frame,
-            other_frames: self.other_frames.clone(),
-            src: src.into(),
-            dst: dst.into(),
-            transport: self.transport,
-            tls: self.tls,
-            name: self.name,
-            retransmission: self.retransmission,
-            is_protected: self.is_protected,
-            body,
-            original: Some(self.clone()),
-        };
+        let mut contents = self.holding(self.name, body, Some(self.clone()));
+        (contents.src, contents.dst) = (src.into(), dst.into());
         Some(Self {
             time: self.time,
-            contents: Box::new(contents),
+            contents,
         })
     }
 
@@ -76,11 +67,12 @@ impl Message {
     pub fn encoded(&self) -> (&'static str, Vec<u8>) {
         match &self.body {
             Body::Sip(sip) => ("sip", sip.encoded(self.transport == Transport::Tcp)),
-            Body::Diameter(_) => ("diameter", self.body.bytes().to_vec()),
+            Body::Diameter(_) | Body::Tabled(_) => {
+                (self.name.protocol().as_str(), self.body.bytes().to_vec())
+            }
             Body::Isup(isup) => ("m3ua", isup.encoded()),
-            Body::Gtp(_) => ("gtpv2", self.body.bytes().to_vec()),
+
             Body::Http(http) => http.encoded(),
-            Body::S1ap(_) => ("s1ap", self.body.bytes().to_vec()),
         }
     }
 }

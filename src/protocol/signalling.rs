@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::dictionary::Codes;
 use super::{Clues, Field, Identity, Message, Name, digest};
 
@@ -72,9 +74,30 @@ pub struct Code {
     pub(super) names: Option<Codes>,
 }
 
+/// What a cause of the packet core means for its procedure.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum Nature {
+    Normal,
+    /// It asks for another attempt, or shows a race with a handover.
+    Again,
+    /// The gNB will move the UE to EPS, where the bearer is then set up.
+    Fallback,
+    /// Its sender waited for another node in vain.
+    Timeout,
+    /// The UE may not try again.
+    Final,
+    Fault,
+}
+
 impl Code {
     pub fn name(self) -> Option<&'static str> {
-        self.names?.name(self.number)
+        self.names?.cells(self.number)?.next()
+    }
+
+    pub fn nature(self) -> Nature {
+        let stated = || self.names?.cells(self.number)?.nth(1)?.parse().ok();
+        stated().unwrap_or(Nature::Fault)
     }
 }
 

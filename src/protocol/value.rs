@@ -73,7 +73,7 @@ impl Value<'_> {
             | Field::Sdp(_)
             | Field::Body(_)
             | Field::Isup(_)
-            | Field::Bearer(_)
+            | Field::Core(_)
             | Field::Xml(_)
             | Field::Headers { .. }
             | Field::Rtp(_)

@@ -116,6 +116,7 @@ impl Listed {
             Standing::Call => call
                 .doubtful
                 .then_some("may share a leg with another call; see --correlation-header"),
+            Standing::Procedure => None,
             Standing::Loose => Some("fits no call in the capture"),
             Standing::Ambiguous => Some("fits several calls equally"),
             Standing::Signalling => Some("is for a registration's signalling bearer"),

@@ -18,6 +18,9 @@ impl Subject {
         match self {
             Self::Message => "MESSAGE".to_owned(),
             Self::Exchange => "SIP exchange".to_owned(),
+            Self::Registration5gs => "5GS registration".to_owned(),
+            Self::PdnConnection => "PDN connection".to_owned(),
+            Self::PduSession => "PDU session".to_owned(),
             other => other.to_string().replace('-', " "),
         }
     }

@@ -1,9 +1,10 @@
 //! The rules by name. Their clauses and texts are those of `docs/rules.md`, so `explain` and the manual never differ.
 
-use std::sync::OnceLock;
+use std::collections::BTreeMap;
+use std::sync::{LazyLock, OnceLock};
 
 use serde::{Deserialize, Serialize};
-use strum::{EnumCount, EnumIter, IntoEnumIterator, IntoStaticStr};
+use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
 
 use crate::protocol::Protocol;
 
@@ -20,13 +21,16 @@ const MANUAL: &str = include_str!("../../docs/rules.md");
     Ord,
     Serialize,
     Deserialize,
-    EnumCount,
     EnumIter,
     IntoStaticStr,
 )]
 #[strum(serialize_all = "kebab-case")]
 pub enum Rule {
-    NoFinalResponse,
+    /// Each protocol names these two itself.
+    #[strum(disabled)]
+    Unanswered(Protocol),
+    #[strum(disabled)]
+    Refused(Protocol),
     NoAck,
     WrongAck,
     NoPrack,
@@ -36,7 +40,6 @@ pub enum Rule {
     WrongCancel,
     StrayResponse,
     ReplyIgnored,
-    SipRefused,
     CallDropped,
     EmergencyDeclined,
     ChallengeLoop,
@@ -94,18 +97,6 @@ pub enum Rule {
     ServiceUrnLost,
     LocationLost,
     DanglingCid,
-    DiameterUnanswered,
-    DiameterRefused,
-    GtpUnanswered,
-    GtpRefused,
-    #[strum(serialize = "s1ap-unanswered")]
-    S1apUnanswered,
-    #[strum(serialize = "s1ap-refused")]
-    S1apRefused,
-    HttpUnanswered,
-    HttpRefused,
-    IsupUnanswered,
-    IsupRefused,
     NoRlc,
     NoCot,
     ContinuityFailed,
@@ -114,6 +105,11 @@ pub enum Rule {
     NameNotResolved,
     CircuitBlocked,
     RegistrationLapsed,
+    AbnormalCause,
+    WrongUeId,
+    DownlinkNotSetUp,
+    HandoverNotCompleted,
+    FallbackNotBegun,
 }
 
 /// A rule's part of the manual.
@@ -125,7 +121,10 @@ pub struct Entry {
 
 impl Rule {
     pub fn all() -> impl Iterator<Item = Self> {
-        Self::iter()
+        let of_requests = Protocol::ALL
+            .iter()
+            .flat_map(|&protocol| [Self::Unanswered(protocol), Self::Refused(protocol)]);
+        of_requests.chain(Self::iter())
     }
 
     pub fn named(id: &str) -> Option<Self> {
@@ -133,12 +132,17 @@ impl Rule {
     }
 
     pub fn id(self) -> &'static str {
-        self.into()
+        match self {
+            Self::Unanswered(protocol) => protocol.description().rules[0],
+            Self::Refused(protocol) => protocol.description().rules[1],
+            _ => self.into(),
+        }
     }
 
     pub fn entry(self) -> &'static Entry {
-        static ENTRIES: [OnceLock<Entry>; Rule::COUNT] = [const { OnceLock::new() }; Rule::COUNT];
-        ENTRIES[self as usize].get_or_init(|| self.read_entry())
+        static ENTRIES: LazyLock<BTreeMap<Rule, OnceLock<Entry>>> =
+            LazyLock::new(|| Rule::all().map(|rule| (rule, OnceLock::new())).collect());
+        ENTRIES[&self].get_or_init(|| self.read_entry())
     }
 
     /// Under its heading come a summary, a line that starts with "Clause:", and then the rest.
@@ -157,18 +161,6 @@ impl Rule {
                 .unwrap_or_default()
                 .trim_end_matches('.'),
             paragraphs: paragraphs.map(unwrapped).collect(),
-        }
-    }
-
-    /// The rules that say of a protocol's requests that each is answered, and that none is refused.
-    pub(super) fn for_requests(protocol: Protocol) -> (Self, Self) {
-        match protocol {
-            Protocol::Sip => (Self::NoFinalResponse, Self::SipRefused),
-            Protocol::Diameter => (Self::DiameterUnanswered, Self::DiameterRefused),
-            Protocol::Gtp => (Self::GtpUnanswered, Self::GtpRefused),
-            Protocol::Http => (Self::HttpUnanswered, Self::HttpRefused),
-            Protocol::S1ap => (Self::S1apUnanswered, Self::S1apRefused),
-            Protocol::Isup => (Self::IsupUnanswered, Self::IsupRefused),
         }
     }
 }

@@ -296,7 +296,9 @@ impl Finding {
             })
         };
         let text = trace.message(event).text();
-        let lines = (text.as_str().lines())
+        // The list of a tabled message's elements has no values to show.
+        let has_value = |line: &&str| trace.gist(event).is_none() || !line.ends_with(':');
+        let lines = (text.as_str().lines().filter(has_value))
             .enumerate()
             .filter(|(place, line)| *place == 0 || is_wanted(line));
         self.quotes.push(Quote {

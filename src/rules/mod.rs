@@ -4,6 +4,7 @@
 //! other rule: it hangs its finding on a point of the trace's graph, and `verdict::roots` works out what follows from what.
 
 mod catalogue;
+mod core;
 mod dialogs;
 mod finding;
 mod headers;
@@ -23,13 +24,14 @@ use sentence::say;
 
 type Check = fn(&Trace, &mut Vec<Finding>);
 
-const CHECKS: [&[Check]; 7] = [
+const CHECKS: [&[Check]; 8] = [
     transactions::CHECKS,
     relaying::CHECKS,
     headers::CHECKS,
     dialogs::CHECKS,
     media::CHECKS,
     ims::CHECKS,
+    core::CHECKS,
     &[outages::check],
 ];
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::{Name, Protocol};
+use crate::protocol::{Code, CoreField, Name, Protocol, Trait};
 use crate::secret::Shown;
 use crate::trace::{Event, EventId, PartyId, Trace};
 use crate::words::shortened;
@@ -91,6 +91,15 @@ impl Sentence {
     }
 }
 
+/// "Attach Reject (11, PLMN not allowed)".
+pub(super) fn with_cause(name: Name, cause: Option<Code>) -> String {
+    match cause.map(|cause| (cause.number, cause.name())) {
+        Some((number, Some(words))) => format!("{name} ({number}, {words})"),
+        Some((number, None)) => format!("{name} (cause {number})"),
+        None => name.to_string(),
+    }
+}
+
 impl Trace {
     /// What the sender of a SIP response wrote after its status code.
     pub fn reason_phrase(&self, event: EventId) -> Option<String> {
@@ -101,7 +110,10 @@ impl Trace {
     /// "403 (Forbidden)", `403 (Forbidden: "No credit")` or "cause 34 (No circuit/channel available)".
     pub(super) fn code_in_words(&self, event: EventId) -> String {
         let name = self.event(event).name;
-        let lead = if matches!(name.protocol(), Protocol::Isup | Protocol::S1ap) {
+        if name.is(Trait::Refusal) || name.is(Trait::Alarm) || name.is(Trait::Envelope) {
+            return with_cause(name, self.message(event).code());
+        }
+        let lead = if name.protocol() == Protocol::Isup || name.protocol().is_on_radio_side() {
             "cause "
         } else {
             ""
@@ -118,6 +130,35 @@ impl Trace {
             (_, Some(phrase)) => format!("{} ({phrase})", code.number),
             (_, None) => format!("{lead}{code}"),
         }
+    }
+
+    /// What a refusal in the packet core says beyond its code: the reject inside it, or the cause of a problem.
+    pub(super) fn details_in(&self, event: EventId) -> String {
+        let message = self.message(event);
+        let inner = self.later_in_procedure(event).take(1).find(|&inner| {
+            self.carriers(inner).next() == Some(event) && self.event(inner).refuses()
+        });
+        let inner = (inner.map(|inner| self.code_in_words(inner))).or_else(|| {
+            message
+                .nas_refusal()
+                .map(|(name, cause)| with_cause(name, Some(cause)))
+        });
+        let problem = message
+            .http()
+            .and_then(|http| http.problem_cause())
+            .map(|cause| format!(", {cause}"));
+        let offending = message
+            .tabled()
+            .and_then(|tabled| tabled.field(CoreField::Offending).pop())
+            .map(|element| format!(", about its {element}"));
+        [
+            problem,
+            offending,
+            inner.map(|inner| format!(" and {inner}")),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// Its Reason and Warning headers, each after a semicolon.

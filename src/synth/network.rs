@@ -12,7 +12,7 @@ use crate::protocol::Protocol;
 pub const REALM: &str = "ims.example";
 pub const MAX_CALLS: u32 = 1_000_000;
 /// These have the same address whatever the flow, so that one nodes file serves many captures.
-const USUAL_NODES: [&str; 32] = [
+const USUAL_NODES: [&str; 39] = [
     "P-CSCF",
     "E-CSCF",
     "LRF",
@@ -45,6 +45,13 @@ const USUAL_NODES: [&str; 32] = [
     "ESRP",
     "LIS",
     "ECRF",
+    "eNB",
+    "gNB",
+    "AMF",
+    "UPF",
+    "AUSF",
+    "UDM",
+    "SCP",
 ];
 const PHONE_NAMES: [&str; 8] = [
     "ue", "uea", "ueb", "caller", "callee", "alice", "bob", "phone",
@@ -112,7 +119,7 @@ fn distinct_name(flow: &Flow, role: Role) -> &str {
     }
 }
 
-/// It is named like a phone, and speaks only SIP.
+/// It is named like a phone, and speaks only SIP and NAS.
 fn is_phone(flow: &Flow, role: Role, label: &str) -> bool {
     let spoken = flow
         .steps
@@ -121,7 +128,9 @@ fn is_phone(flow: &Flow, role: Role, label: &str) -> bool {
     PHONE_NAMES.contains(&label.trim_end_matches(|c: char| c.is_ascii_digit()))
         && spoken
             .flat_map(|step| step.names())
-            .all(|name| name.protocol() == Protocol::Sip)
+            .all(|name| matches!(name.protocol(), Protocol::Sip | Protocol::Nas))
+        // With no base station, NAS comes from the UE's own address, which then has to be one node.
+        && (!flow.draws_procedures() || (0..flow.participants.len()).any(|role| flow.is_base_station(role)))
 }
 
 /// Its usual address, or else its namesake's among the `others`, or else one that nobody has.

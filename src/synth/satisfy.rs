@@ -126,9 +126,9 @@ fn decode(draft: &Draft, transport: Transport) -> Option<Message> {
             Draft::Sip(_) => Wire::Sip,
             Draft::Diameter(_) => Wire::Diameter,
             Draft::Isup(..) => Wire::M3ua,
-            Draft::Gtp(_) => Wire::Gtp2,
+
             Draft::Http(_) => Wire::Http,
-            Draft::S1ap(_) => Wire::S1ap,
+            Draft::Core(core) => Wire::Tabled(core.outermost().protocol()),
         },
         bytes: &draft.encode(),
     };
@@ -141,5 +141,11 @@ fn decode(draft: &Draft, transport: Transport) -> Option<Message> {
     };
     decoder.push(Event::Payload(payload), &mut take);
     decoder.finish(&mut take);
-    found
+    match draft {
+        Draft::Core(core) if core.outermost() != core.name => found?
+            .carried()
+            .into_iter()
+            .find(|inner| inner.name == core.name),
+        _ => found,
+    }
 }

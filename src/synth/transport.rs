@@ -11,12 +11,10 @@ pub struct Transports(BTreeMap<Hop, Transport>);
 
 /// The usual one first.
 fn choices(protocol: Protocol) -> &'static [Transport] {
-    match protocol {
-        Protocol::Sip => &[Transport::Udp, Transport::Tcp, Transport::Sctp],
-        Protocol::Diameter => &[Transport::Tcp, Transport::Sctp],
-        Protocol::Isup | Protocol::S1ap => &[Transport::Sctp],
-        Protocol::Http => &[Transport::Tcp],
-        Protocol::Gtp => &[Transport::Udp],
+    match protocol.description().transports {
+        // It goes as its carrier does.
+        [] => &[Transport::Sctp],
+        transports => transports,
     }
 }
 

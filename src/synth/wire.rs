@@ -44,15 +44,15 @@ pub struct Pcap<'a> {
 
 /// The server's port, and the payload protocol on SCTP, as IANA has them.
 fn carriage(name: Name) -> (u16, u32) {
-    match name.protocol() {
-        Protocol::Sip => (5060, 0),
-        Protocol::Diameter => (3868, 46),
-        Protocol::Isup => (2905, 3),
-        Protocol::Gtp => (2123, 0),
-        Protocol::Http if http::is_version2(name) => (8080, 0),
-        Protocol::Http => (80, 0),
-        Protocol::S1ap => (36412, 18),
-    }
+    let description = name.protocol().description();
+    (
+        if http::is_version2(name) {
+            8080
+        } else {
+            description.port
+        },
+        description.payload_protocol,
+    )
 }
 
 fn ip(src: Ipv4Addr, dst: Ipv4Addr) -> PacketBuilderStep<IpHeaders> {
@@ -75,6 +75,9 @@ impl<'a> Pcap<'a> {
     }
 
     pub fn message(&mut self, time: i64, packet: &Packet) -> io::Result<()> {
+        if packet.payload.is_empty() {
+            return Ok(());
+        }
         let builder = ip(packet.src, packet.dst);
         let (port, _) = carriage(packet.name);
         let placed =
@@ -177,7 +180,8 @@ fn sctp(packet: &Packet, number: u32) -> Vec<u8> {
     let (port, payload_protocol) = carriage(packet.name);
     let words = [
         u32::from(port) * 0x1_0001,
-        packet.dst.to_bits(),
+        // The verification tag, which tells two associations of one node apart.
+        packet.dst.to_bits() ^ packet.src.to_bits().rotate_left(16),
         0,
         0x0003_0000 | (16 + packet.payload.len() as u32),
         number,

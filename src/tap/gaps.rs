@@ -34,7 +34,7 @@ impl GapKind {
             }
             Self::WithoutIam => name.protocol() == Protocol::Isup,
             Self::Loss(LossKind::Http { .. }) => name.protocol() == Protocol::Http,
-            Self::Loss(LossKind::S1ap) => name.protocol() == Protocol::S1ap,
+            Self::Loss(LossKind::RadioSide) => name.protocol().is_on_radio_side(),
             Self::Loss(_) | Self::Ambiguous => true,
         }
     }

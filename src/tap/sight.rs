@@ -9,7 +9,7 @@ use super::Tap;
 use super::gaps::GapKind;
 use crate::call::{NodeId, Nodes};
 use crate::capture::{SECOND, Timestamp, Unreachable};
-use crate::protocol::Name;
+use crate::protocol::{Name, Protocol};
 use crate::timers::SIP_TIMEOUT;
 use crate::trace::{EventId, PartyId, Start, Timeline, Trace};
 
@@ -98,6 +98,7 @@ pub enum Blindness {
     CaptureEnds,
     /// It may be in a leg that could not be joined to the call.
     UnjoinedLeg,
+    CipheredNas,
 }
 
 impl Wait {
@@ -177,6 +178,8 @@ impl Tap {
         let roles = absence.ends[0].role.zip(absence.ends[1].role);
         if let Some(node) = absence.ends.iter().find_map(unknown) {
             Some(Blindness::NoNode(node))
+        } else if timeline.has_ciphered_nas && absence.name.protocol() == Protocol::Nas {
+            Some(Blindness::CipheredNas)
         } else if let Some(gap) = self.gap(absence, timeline, nodes) {
             Some(Blindness::Gap(gap))
         } else if absence.sign == Sign::OffTap
@@ -297,6 +300,7 @@ impl Blindness {
             Self::Lost => {
                 format!("the capture lacks a message {between} that was answered or passed on")
             }
+            Self::CipheredNas => format!("NAS is ciphered {between}"),
             Self::CaptureBegins => "the capture begins while the call is in progress".into(),
             Self::CaptureEnds => "the capture ends while the call is in progress".into(),
             Self::UnjoinedLeg => {

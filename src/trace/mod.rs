@@ -17,6 +17,7 @@ mod outline;
 mod parties;
 mod parts;
 mod policy;
+mod procedures;
 mod purposes;
 mod relaying;
 mod releases;
@@ -30,7 +31,7 @@ mod unacknowledged;
 
 use crate::call::{Call, Nodes};
 use crate::protocol::codes::IAM;
-use crate::protocol::{Isup, Message, Method, Name, Sip};
+use crate::protocol::{Isup, Message, Method, Name, Sip, Trait};
 pub use bridges::LeftUp;
 pub use dialogs::{Dialog, DialogId};
 pub use expiries::Expiry;
@@ -39,8 +40,11 @@ use matching::{Matching, Novelty, name_the_nameless};
 pub use media::{Audio, Flow, Side};
 pub use offers::Offer;
 pub use outcome::{Milestones, Outcome, is_timeout};
-pub use outline::{Event, EventId, Link, Outline, Part, Party, PartyId, Purpose, Start, Subject};
+pub use outline::{Event, EventId, Link, Outline, Party, PartyId, Purpose, Start};
+
+pub use crate::protocol::{Part, Subject};
 use parties::Parties;
+pub use procedures::Silence;
 pub use releases::{Ending, Prompt, Release};
 pub use timeline::{Address, Stamp, Timeline};
 pub use transactions::{Fate, Transaction, TransactionId};
@@ -102,6 +106,10 @@ impl Trace {
                 start: call.messages[0].time,
                 last: call.messages[call.messages.len() - 1].time,
                 may_lack_leg: call.doubtful,
+                has_ciphered_nas: call
+                    .messages
+                    .iter()
+                    .any(|message| message.name.is(Trait::Opaque)),
                 ..Timeline::default()
             },
             call,
@@ -140,6 +148,7 @@ impl Trace {
         .map(|((message, _), &event)| (event, message.time))
         .collect();
         trace.add_transactions(matching, &event_of);
+        trace.explain_silences();
         trace.follow_dialogs();
         trace.link_acknowledgements();
         trace.follow_journeys();

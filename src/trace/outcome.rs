@@ -8,7 +8,7 @@ use crate::protocol::codes::{
     ACM, ANM, BLO, CGB, CON, CPG, IAM, ISUP_DECLINES, REL, REQUEST_TERMINATED, RINGING, RLC,
     SIP_DECLINES,
 };
-use crate::protocol::{Isup, Message, Method, Name, Protocol, Sip};
+use crate::protocol::{Isup, Message, Method, Name, Nature, Protocol, Sip, Trait};
 use crate::timers::SIP_TIMEOUT;
 
 /// Unauthorized, Proxy Authentication Required, Session Interval Too Small, Interval Too Brief, Request Pending, and
@@ -70,9 +70,8 @@ pub fn is_timeout(message: &Message) -> bool {
             (Protocol::Sip | Protocol::Http, 408 | 504)
                 | (Protocol::Isup, 102)
                 | (Protocol::Diameter, 3002)
-                | (Protocol::Gtp, 100)
         )
-    )
+    ) || message.nature() == Some(Nature::Timeout)
 }
 
 impl Trace {
@@ -125,11 +124,27 @@ impl Trace {
                 Name::SipRequest(_) => Subject::Exchange,
                 _ => Subject::Session,
             });
-        subjects.min().unwrap_or_default()
+        let subject = subjects.min().unwrap_or_default();
+        self.call
+            .procedure
+            .filter(|_| subject == Subject::Session)
+            .unwrap_or(subject)
     }
 
     /// A 100 Trying says no more than that one INVITE is lacking.
     fn start(&self) -> Start {
+        if self.call.procedure.is_some() {
+            let first = self
+                .events()
+                .iter()
+                .find(|event| !event.name.is(Trait::Envelope));
+            let is_seen = first.is_some_and(|first| first.name.opens().is_some());
+            return if is_seen {
+                Start::Seen
+            } else {
+                Start::MidTransaction
+            };
+        }
         let mut signalling = self
             .events()
             .iter()
@@ -148,6 +163,9 @@ impl Trace {
     }
 
     fn last_attempt(&self) -> Option<&Transaction> {
+        if self.outline.subject.is_procedure() {
+            return self.procedure_attempt();
+        }
         let is_wanted = |transaction: &&Transaction| match self.outline.subject {
             Subject::Call => {
                 matches!(transaction.name, Name::INVITE | Name::Isup(IAM))
@@ -156,7 +174,7 @@ impl Trace {
             Subject::Registration => transaction.name == Name::SipRequest(Method::Register),
             Subject::Message => transaction.name == Name::SipRequest(Method::Message),
             Subject::Exchange | Subject::Ping => transaction.name.protocol() == Protocol::Sip,
-            Subject::Session => true,
+            _ => true,
         };
         let mut roots = self
             .transactions
@@ -205,6 +223,9 @@ impl Trace {
     }
 
     fn outcome_of(&self, attempt: &Transaction) -> Outcome {
+        if self.stands_for_itself(attempt.first) {
+            return self.outcome_of_procedure(attempt);
+        }
         // A client that goes on repeating its request has seen no answer, whatever the tap has.
         let is_unheard = self.ran_out(attempt.first)
             && (attempt.responses.is_empty()
@@ -401,7 +422,10 @@ impl Trace {
         match code(self.message(response)) {
             Some((Protocol::Sip, status)) => SIP_ASKS_AGAIN.contains(&status),
             Some((Protocol::Http, status)) => matches!(status, 300..=399 | 401 | 407),
-            other => other == Some((Protocol::Diameter, DIAMETER_REDIRECT)),
+            other => {
+                other == Some((Protocol::Diameter, DIAMETER_REDIRECT))
+                    || self.message(response).nature() == Some(Nature::Again)
+            }
         }
     }
 

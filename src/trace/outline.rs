@@ -7,8 +7,7 @@ use std::hash::{Hash, Hasher};
 use serde::{Deserialize, Serialize};
 
 use crate::call::{Cuts, NodeId, NodeSet};
-use crate::protocol::http::Service;
-use crate::protocol::{Name, Protocol};
+use crate::protocol::{Name, Part, Protocol, Subject};
 
 /// An index into [`Outline::events`], so a lower one is earlier.
 pub type EventId = usize;
@@ -41,39 +40,7 @@ pub struct Outline {
     pub oversized: bool,
 }
 
-/// What a call is for.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    strum::Display,
-)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case")]
-pub enum Subject {
-    #[default]
-    Call,
-    Registration,
-    /// A SIP MESSAGE.
-    Message,
-    /// A SUBSCRIBE, PUBLISH or other SIP exchange of its own.
-    Exchange,
-    /// An OPTIONS exchange of its own.
-    Ping,
-    /// A Diameter session or bearer exchange that belongs to no call.
-    Session,
-}
-
-/// What the first SIP or ISUP message of a call shows of its start.
+/// What the first SIP or ISUP message of a call, or the first of a procedure, shows of its start.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Start {
     /// It is the request of a user agent or an exchange that opens the call.
@@ -81,7 +48,7 @@ pub enum Start {
     Seen,
     /// It opens the call, but a proxy passed it on from a hop that the capture lacks.
     Relayed,
-    /// It is a response.
+    /// It is a response, or a later step of a procedure.
     MidTransaction,
     /// It is in a dialog, or on a circuit, that may have been up for hours.
     MidDialog,
@@ -107,59 +74,6 @@ pub struct Party {
     /// The capture has RTP from, and to, its side of an SDP exchange.
     pub sends_media: bool,
     pub receives_media: bool,
-}
-
-/// What a party shows itself to be by what it does.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    Hash,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::IntoStaticStr,
-)]
-#[strum(serialize_all = "lowercase")]
-pub enum Part {
-    Caller,
-    Callee,
-    Proxy,
-    #[strum(serialize = "B2BUA")]
-    BackToBack,
-    Relay,
-    Client,
-    #[default]
-    Server,
-    #[strum(serialize = "P-CSCF")]
-    PCscf,
-    #[strum(serialize = "I-CSCF")]
-    ICscf,
-    #[strum(serialize = "S-CSCF")]
-    SCscf,
-    #[strum(serialize = "HSS")]
-    Hss,
-    #[strum(serialize = "PCRF")]
-    Pcrf,
-    #[strum(serialize = "OCS")]
-    Ocs,
-    #[strum(serialize = "PGW")]
-    Pgw,
-    #[strum(serialize = "PCF")]
-    Pcf,
-    #[strum(serialize = "SMF")]
-    Smf,
-    #[strum(serialize = "MME")]
-    Mme,
-    #[strum(serialize = "eNB")]
-    Enb,
-    #[strum(serialize = "ECRF")]
-    Ecrf,
-    #[strum(serialize = "LIS")]
-    Lis,
 }
 
 /// One message between two parties.
@@ -234,35 +148,6 @@ impl Link {
             Self::None | Self::Lost => None,
         }
     }
-}
-
-impl Part {
-    pub fn passes_on(self) -> bool {
-        matches!(self, Self::Proxy | Self::BackToBack | Self::Relay)
-    }
-
-    /// It has a name in the specifications, as against a part in one transaction.
-    pub fn is_function(self) -> bool {
-        !self.passes_on() && !Self::ENDS.contains(&self) && self != Self::Server
-    }
-
-    /// The client and the server of a service, where it tells what they are.
-    pub(super) fn in_service(service: Service) -> (Self, Self) {
-        match service {
-            Service::AppSessionNotify => (Self::Pcf, Self::PCscf),
-            Service::PolicyNotify => (Self::Pcf, Self::Smf),
-            Service::PolicyCreate | Service::PolicyUpdate | Service::PolicyDelete => {
-                (Self::Smf, Self::Pcf)
-            }
-            _ if service.is_policy() => (Self::PCscf, Self::Pcf),
-            Service::LocationRequest => (Self::Server, Self::Lis),
-            Service::LogEvent => (Self::Server, Self::Server),
-            _ => (Self::Server, Self::Ecrf),
-        }
-    }
-
-    /// As against the nodes of the network, of which a lab has few.
-    pub const ENDS: [Self; 3] = [Self::Caller, Self::Callee, Self::Client];
 }
 
 impl Event {

@@ -14,7 +14,7 @@ impl Trace {
             .outline
             .parties
             .iter()
-            .map(|party| Some(party.part).filter(|part| part.passes_on()))
+            .map(|party| Some(party.part).filter(|part| *part != Part::Server))
             .collect();
         let mut subscribers = Vec::new();
         for transaction in &self.transactions {
@@ -41,6 +41,7 @@ impl Trace {
                 );
             }
         }
+        self.name_user_plane(&mut parts);
         let is_ue = |party: PartyId| {
             self.timeline
                 .hosts_of(party)
@@ -57,6 +58,26 @@ impl Trace {
                 part,
                 is_ue && party.protocol == Protocol::Sip && !part.passes_on(),
             );
+        }
+    }
+
+    /// PFCP does not say what its control plane is, so the rest of the call has to.
+    fn name_user_plane(&self, parts: &mut [Option<Part>]) {
+        let has_amf = parts.contains(&Some(Part::Amf));
+        for transaction in &self.transactions {
+            if parts[transaction.server.index()] == Some(Part::Upf) {
+                let beside = self
+                    .outline
+                    .party_ids()
+                    .filter(|&other| self.outline.are_colocated(other, transaction.client));
+                let controller = beside
+                    .filter_map(|other| parts[other.index()])
+                    .find(|part| matches!(part, Part::Sgw | Part::Pgw | Part::Smf));
+                parts[transaction.client.index()] = controller.or(has_amf.then_some(Part::Smf));
+                if controller == Some(Part::Sgw) {
+                    parts[transaction.server.index()] = Some(Part::SgwU);
+                }
+            }
         }
     }
 
@@ -80,11 +101,13 @@ impl Trace {
                 (GX, CREDIT_CONTROL) => (Part::Pgw, Part::Pcrf),
                 (CREDIT_CONTROL_APPLICATION, CREDIT_CONTROL) => (Part::Server, Part::Ocs),
                 (GX, RE_AUTH) => (Part::Pcrf, Part::Pgw),
-                _ => (Part::Server, Part::Server),
+                _ => diameter
+                    .core_parts()
+                    .map_or((Part::Server, Part::Server), Into::into),
             };
         }
         match transaction.name {
-            Name::S1ap { .. } => return (Part::Mme, Part::Enb),
+            Name::Tabled(..) => return (Part::Server, Part::Server),
             Name::HttpRequest(operation) => {
                 return operation
                     .service

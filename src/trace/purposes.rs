@@ -1,7 +1,7 @@
 //! Says what each event is there for, so that a flow need not draw what is routine.
 
 use super::{EventId, Fate, LOOKBACK, Purpose, Trace, Transaction};
-use crate::protocol::{Method, Name};
+use crate::protocol::{Method, Name, Trait};
 use crate::timers::RACE;
 
 impl Trace {
@@ -33,7 +33,12 @@ impl Trace {
                 {
                     Purpose::Negotiation
                 }
-                () if event.name.is_trying() || event.name.is_upkeep() || event.acks_failure => {
+                () if event.name.is_trying()
+                    || event.name.is_upkeep()
+                    || event.acks_failure
+                    || event.name.is(Trait::Opaque)
+                    || event.name.is(Trait::Envelope) && !event.refuses() =>
+                {
                     Purpose::Upkeep
                 }
                 () if event.name.is_teardown() => Purpose::Teardown,

@@ -23,6 +23,9 @@ impl Trace {
         if let Some(received) = self.event(refusal).passes_on.seen() {
             return self.transaction_of(received);
         }
+        if self.procedure_of(refused.first).is_some() {
+            return self.failure_among(self.descendants(refused), refusal);
+        }
         let before = || {
             self.children(refused)
                 .filter(|child| child.first < refusal && !self.is_started_leg(child.first))
@@ -73,9 +76,14 @@ impl Trace {
 
     /// Its client tired of waiting, and refused the request that it was serving or released the circuit.
     pub fn was_given_up_on(&self, transaction: &Transaction) -> bool {
-        let parent = transaction.parent.map(|parent| &self.transactions[parent]);
-        let refusal = parent
-            .filter(|parent| parent.refused_for == Some(transaction.id))
+        // In a procedure, the node that waited may have had no request pending of its own.
+        let depth = if self.procedure_of(transaction.first).is_some() {
+            LOOKBACK
+        } else {
+            1
+        };
+        let refusal = (self.lineage(transaction).skip(1).take(depth))
+            .find(|upstream| upstream.refused_for == Some(transaction.id))
             .and_then(|parent| parent.fate.response());
         let is_late = |refusal: EventId| {
             let is_cancelled_by_client = transaction

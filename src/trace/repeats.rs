@@ -39,7 +39,8 @@ impl Trace {
             Name::INVITE => transaction.responses.first().copied(),
             _ if name.answers_invite() => self.acknowledged(event),
             _ if name.expects_answer()
-                && matches!(name.protocol(), Protocol::Sip | Protocol::Gtp) =>
+                && (name.protocol() == Protocol::Sip
+                    || name.row().is_some() && !name.protocol().is_on_radio_side()) =>
             {
                 transaction.fate.response()
             }

@@ -12,9 +12,23 @@ impl Trace {
         if transaction.name.protocol() == Protocol::Sip && !self.is_opening(transaction) {
             return self.received_on_other_leg(transaction);
         }
+        if let Some(served) = self
+            .procedure_of(transaction.first)
+            .and_then(|_| self.served_in_procedure(transaction))
+        {
+            return Some(served.id);
+        }
         // No node waits for a log event, or for the rest of a call on a circuit.
         if transaction.name.protocol() == Protocol::Isup && transaction.name != Name::Isup(IAM)
             || transaction.name.service() == Some(Service::LogEvent)
+        {
+            return None;
+        }
+        if self
+            .outline
+            .party(transaction.client)
+            .part
+            .is_outside_core()
         {
             return None;
         }
@@ -22,7 +36,12 @@ impl Trace {
             self.earlier(transaction.id).filter(|other| {
                 let is_set_up = !transaction.name.protocol().carries_calls()
                     || other.name.protocol().carries_calls() && self.is_opening(other);
-                other.name != Name::ACK && other.is_pending_at(transaction.first) && is_set_up
+                let is_of_procedure = self.procedure_of(other.first).is_some()
+                    && self.procedure_of(transaction.first).is_some();
+                other.name != Name::ACK
+                    && !is_of_procedure
+                    && other.is_pending_at(transaction.first)
+                    && is_set_up
             })
         };
         let at_client = pending()

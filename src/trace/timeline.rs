@@ -22,6 +22,7 @@ pub struct Timeline {
     pub addresses: Vec<(PartyId, Address)>,
     /// A leg that may be the call's own could not be joined to it.
     pub may_lack_leg: bool,
+    pub has_ciphered_nas: bool,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -3,9 +3,9 @@
 use smallvec::SmallVec;
 
 use super::matching::Matching;
-use super::{EventId, LOOKBACK, Link, PartyId, Purpose, Trace};
+use super::{EventId, LOOKBACK, Link, PartyId, Purpose, Silence, Trace};
 use crate::protocol::codes::{ANM, CON, GRA, IAM, RLC};
-use crate::protocol::{Method, Name, Protocol};
+use crate::protocol::{Method, Name, Protocol, Trait};
 
 /// An index into [`Trace::transactions`].
 pub type TransactionId = usize;
@@ -36,6 +36,8 @@ pub struct Transaction {
     pub cancel: Option<EventId>,
     /// The request of the server's own whose failure, or lack of an answer, made it refuse this one.
     pub refused_for: Option<TransactionId>,
+    /// For a request of a tabled protocol that has no answer.
+    pub silence: Option<Silence>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -117,6 +119,7 @@ impl Trace {
                 retry: None,
                 cancel: None,
                 refused_for: None,
+                silence: None,
             });
         }
     }
@@ -128,7 +131,8 @@ impl Trace {
             .filter_map(|&response| match self.event(response).name {
                 Name::Isup(ANM | CON | RLC | GRA) => Some(Fate::Accepted(response)),
                 name if name.clears_circuit() => Some(Fate::Refused(response)),
-                name if !name.is_final_answer() => None,
+                name if name.is(Trait::Alarm) => Some(Fate::Refused(response)),
+                name if !name.is_final_answer() && name.row().is_none() => None,
                 _ if self.event(response).refuses() => Some(Fate::Refused(response)),
                 _ => Some(Fate::Accepted(response)),
             });
@@ -146,7 +150,9 @@ impl Trace {
                 self.link_cancel(cancel, target);
             }
             let transaction = &self.transactions[id];
-            if !transaction.fate.is_accepted() && transaction.name != Name::ACK {
+            // A procedure can fail after its first request has been accepted.
+            let may_fail = !transaction.fate.is_accepted() || transaction.name.opens().is_some();
+            if may_fail && transaction.name != Name::ACK {
                 let retry = self.later(id).find(|next| self.retries(next, transaction));
                 self.transactions[id].retry = retry.map(|next| next.id);
             }
@@ -217,6 +223,10 @@ impl Trace {
     }
 
     fn retries(&self, next: &Transaction, earlier: &Transaction) -> bool {
+        if let Some(procedure) = self.procedure_of(earlier.first) {
+            return self.procedure_of(next.first) == Some(procedure)
+                && self.retries_in_procedure(next, earlier);
+        }
         let (event, other) = (self.event(next.first), self.event(earlier.first));
         let is_same_aim = match event.name.protocol().carries_calls() {
             true if event.opens || other.opens => next.parent == earlier.parent,

@@ -49,12 +49,13 @@ pub enum Undecided {
     OtherStretch,
 }
 
-/// The visits that carry the call itself, as against its sessions and bearers.
+/// The visits that carry the call itself, as against its sessions and bearers. In a procedure, all do.
 fn signalling_visits(account: &Account) -> impl Iterator<Item = usize> {
+    let is_procedure = account.view.outline.subject.is_procedure();
     let named = account
         .order
         .named()
-        .filter(|(_, name)| name.protocol().carries_calls());
+        .filter(move |(_, name)| is_procedure || name.protocol().carries_calls());
     named.map(|(visit, _)| visit)
 }
 

@@ -9,7 +9,7 @@ use crate::results::{Deviation, Judge, Quote};
 use crate::rules::{Culprit, Finding, Rule};
 use crate::secret::Shown;
 use crate::tap::{Blindness, Sight};
-use crate::trace::Point;
+use crate::trace::{Part, Point};
 use crate::words::list;
 
 /// Follows each of a call's findings to its root.
@@ -65,6 +65,13 @@ pub fn chain_as_deviation(
     };
     if let Some(place) = effects().position(is_reaction) {
         root.text = format!("{}, so {}", root.text, root.consequences[place].text);
+        // In the packet core the trouble is often several nodes away from what the UE is told.
+        let is_to_ue = |effect: &Finding| {
+            is_reaction(effect) && case.outline.party(effect.to).part == Part::Ue
+        };
+        if let Some(last) = effects().rposition(is_to_ue).filter(|&last| last > place) {
+            root.text = format!("{}, so {}", root.text, root.consequences[last].text);
+        }
     }
     root
 }

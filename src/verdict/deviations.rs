@@ -114,11 +114,14 @@ impl List<'_> {
                     .culprit(account)
                     .parties(account)
                     .contains(&case.record.findings[reached.finding].from);
-            explain(
-                &mut deviation,
-                chain_as_deviation(case, self.names, chain, severity(case, chain)),
-                is_one_fault,
-            );
+            let root = chain_as_deviation(case, self.names, chain, severity(case, chain));
+            // The rule has the name of the cause, and what came of it on other interfaces.
+            if is_one_fault
+                && matches!(case.record.findings[reached.finding].rule, Rule::Refused(protocol) if protocol.is_tabled())
+            {
+                deviation.text.clone_from(&root.text);
+            }
+            explain(&mut deviation, root, is_one_fault);
         }
         // What a rule finds among the consequences of a deviation is one of them.
         for (reached, number) in fault

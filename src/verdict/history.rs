@@ -2,7 +2,7 @@
 
 use super::names::Names;
 use super::record::Record;
-use crate::protocol::{Protocol, Sip};
+use crate::protocol::{Protocol, Sip, Trait};
 use crate::results::{Gist, History, Passage};
 use crate::secret::Shown;
 use crate::trace::{Event, EventId, Link, Outline, Part, PartyId, Trace};
@@ -21,6 +21,12 @@ pub fn history(names: Names, record: &Record) -> History {
         })
     };
     for (id, event) in names.outline.events.iter().enumerate() {
+        let carries_next =
+            id + 1 < names.outline.events.len() && record.frame_of(id + 1) == record.frame_of(id);
+        // An envelope says nothing that the message in it does not.
+        if event.name.is(Trait::Envelope) && carries_next {
+            continue;
+        }
         let passage = Passage {
             from: lane(&mut history, event.from),
             to: lane(&mut history, event.to),
@@ -59,7 +65,12 @@ pub fn gists(trace: &Trace) -> Vec<Gist> {
                 .message(id)
                 .http()
                 .and_then(|http| http.log_event_type()),
-            code,
+            trace
+                .message(id)
+                .tabled()
+                .map(|tabled| tabled.highlights())
+                .filter(|words| !words.is_empty())
+                .or(code),
             trace.has_sdp(id).then(|| "+SDP".to_owned()),
         ]
         .into_iter()

@@ -93,20 +93,24 @@ impl Options {
 
     /// Whether a call that fits no flow gets a verdict all the same.
     pub fn judges_unfitted(&self, trace: &Trace) -> bool {
-        // Web traffic, and the E-RABs of an attach, are not part of any call.
-        let is_of_no_call = [Protocol::Http, Protocol::S1ap]
-            .into_iter()
-            .any(|protocol| trace.call.speaks_only(protocol));
+        // Web traffic is no call's.
+        let is_of_no_call =
+            trace.call.speaks_only(Protocol::Http) && trace.call.procedure.is_none();
         match trace.outline.subject {
             _ if !self.judges_every_call() || is_of_no_call => false,
             Subject::Call => true,
             _ if self.lists_every_call => !trace.events().is_empty(),
             _ => {
                 self.rules() != Rules::Off
-                    && trace
+                    && (trace
                         .transactions
                         .iter()
                         .any(|transaction| transaction.request.is_some())
+                        || trace.call.procedure.is_some()
+                            && (0..trace.events().len()).any(|event| {
+                                trace.event(event).refuses()
+                                    || trace.gist(event).is_some_and(|gist| gist.complains())
+                            }))
             }
         }
     }

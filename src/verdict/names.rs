@@ -69,7 +69,9 @@ impl<'a> Identities<'a> {
             protocol(one) != described.protocol
                 && on_host().all(|other| other == one || protocol(other) != protocol(one))
         });
-        on_host().filter(move |_| is_alone)
+        // In a lab, a simulated base station often shares its address with clients in the core.
+        let is_station = move |party: PartyId| self.outline.party(party).part.is_outside_core();
+        on_host().filter(move |&other| is_alone && is_station(other) == is_station(party))
     }
 
     /// Its role, or its name in the nodes file.

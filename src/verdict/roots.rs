@@ -253,6 +253,12 @@ mod tests {
             chains(scenario, None),
             [["diameter-unanswered", "no-final-response"]]
         );
-        assert!(chains(scenario, Some(Rule::DiameterUnanswered)).is_empty());
+        assert!(
+            chains(
+                scenario,
+                Some(Rule::Unanswered(crate::protocol::Protocol::Diameter))
+            )
+            .is_empty()
+        );
     }
 }

@@ -79,7 +79,13 @@ fn key(address: &Address) -> (Protocol, SocketAddr, Option<u32>) {
 impl Roster {
     pub fn note(&mut self, history: &History, references: &References) {
         let mut lanes_on: FxHashMap<IpAddr, usize> = FxHashMap::default();
-        for (place, lane) in history.lanes.iter().enumerate() {
+        // A UE in NAS has only the address of its base station.
+        for (place, lane) in history
+            .lanes
+            .iter()
+            .enumerate()
+            .filter(|(_, lane)| lane.part != Part::Ue)
+        {
             let known = lasting(lane, references);
             for address in &lane.endpoints {
                 let ip = address.endpoint.ip();

@@ -121,12 +121,17 @@ impl<'a> Summary<'a> {
         let has_flow = call.flow != STANDARDS || !self.options.automatic;
         // A call that is listed only for breaking a house rule does not count as a call of the user's flows.
         let counts = usize::from(call.flow != STANDARDS || self.options.judges_every_call());
-        self.calls += counts * usize::from(has_flow || call.subject <= Subject::Registration);
+        self.calls += counts
+            * usize::from(
+                !self.options.automatic
+                    || has_flow && !call.subject.is_procedure()
+                    || call.subject <= Subject::Registration,
+            );
         self.concluded += counts
             * usize::from(
                 has_flow
-                    || call.outcome != Outcome::Unknown
-                    || call.setup_ms.is_some()
+                    // That two nodes have set up their link shows nothing of any UE.
+|| call.subject != Subject::Link && (call.outcome != Outcome::Unknown || call.setup_ms.is_some())
                     || !call.deviations.is_empty()
                     || !call.unobserved.is_empty(),
             );

@@ -88,7 +88,10 @@ impl<'a> Titles<'a> {
                 known_as: None,
                 part: described.part,
             };
-            let mut addresses = identities.timeline.addresses_of(party);
+            let mut addresses = identities
+                .timeline
+                .addresses_of(party)
+                .filter(|_| described.part != Part::Ue);
             if let Some(known) = addresses.find_map(|address| roster.find(address, node.is_end())) {
                 let is_same =
                     |name: &&str| !node.part.is_function() || same_name(name, node.part.into());
@@ -249,6 +252,7 @@ impl<'a> Titles<'a> {
             }
             Some(name) => format!("{name} {}", self.address(node)),
             None if node.part == Part::Server => self.address(node),
+            None if node.part == Part::Ue => node.part.to_string(),
             None => format!("{} {}", node.part, self.address(node)),
         }
     }
@@ -282,7 +286,10 @@ impl<'a> Titles<'a> {
             title: self.prose(party),
             name: node.name().map(str::to_owned),
             part: node.part,
-            address: self.address(node),
+            address: match node.part {
+                Part::Ue => format!("via {}", self.address(node)),
+                _ => self.address(node),
+            },
             endpoints: addresses
                 .filter(|(owner, _)| self.first_side(*owner) == node.first)
                 .map(|(_, address)| address.clone())

@@ -181,6 +181,7 @@ fn remedy(
         Blindness::Gap(GapKind::Loss(_)) | Blindness::Lost => format!("the tap lost packets {between}, or began late; capture again, with a larger buffer such as `tcpdump -B 65536`"),
         Blindness::Gap(GapKind::WithoutIam | GapKind::MidDialog(_)) | Blindness::CaptureBegins => START_EARLIER.into(),
         Blindness::Gap(GapKind::Unjoined(_) | GapKind::Ambiguous) => "`flowcheck calls CAPTURE` shows what could not be joined; make the calls one at a time, or from different phones".into(),
+        Blindness::CipheredNas => "have the network choose the null cipher (NEA0 or EEA0) for the test, so that NAS can be read".into(),
         Blindness::CaptureEnds => "keep the capture running until the call is over, or leave the call out with --until SECONDS".into(),
         Blindness::UnjoinedLeg => "name a header that the B2BUA copies from leg to leg, with --correlation-header NAME".into(),
     }

@@ -23,6 +23,7 @@ mod matrix;
 mod names;
 mod negative;
 mod outages;
+mod packet_core;
 #[path = "../common/pcap.rs"]
 mod pcap;
 mod plans;

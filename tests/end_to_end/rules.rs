@@ -100,8 +100,9 @@ fn every_rule_has_a_case_and_an_explanation() {
             .filter_map(|case| case.expected.split(' ').next())
             .collect::<BTreeSet<_>>(),
     );
+    let in_core = crate::packet_core::rules_tested();
     for rule in each(&desk.json("explain")["rules"]).map(|rule| text(&rule["id"])) {
-        assert!(tested.contains(rule), "{rule}");
+        assert!(tested.contains(rule) || in_core.contains(&rule), "{rule}");
         desk.run(&format!("explain {rule}")).expect(0, "lause");
     }
     desk.run("explain no-akc").expect(2, "no-ack");

@@ -7,7 +7,7 @@ use crate::{Lab, VOWIFI, assert_passes, deviations, for_each_flow, items};
 struct Frames {
     header: Vec<u8>,
     records: Vec<Vec<u8>>,
-    /// A line of `messages` for each.
+    /// The first line of `messages` for each.
     listing: Vec<String>,
 }
 
@@ -17,14 +17,16 @@ impl Frames {
         let whole = std::fs::read(lab.0.path().join("call.pcap")).unwrap();
         let ends = boundaries(&whole);
         let records = ends.windows(2).map(|ends| whole[ends[0]..ends[1]].to_vec());
+        let mut listing: Vec<_> = lab
+            .output("messages call.pcap")
+            .lines()
+            .map(str::to_owned)
+            .collect();
+        listing.dedup_by_key(|line| line.split_whitespace().next().map(str::to_owned));
         Self {
             header: whole[..FILE_HEADER].to_vec(),
             records: records.collect(),
-            listing: lab
-                .output("messages call.pcap")
-                .lines()
-                .map(str::to_owned)
-                .collect(),
+            listing,
         }
     }
 

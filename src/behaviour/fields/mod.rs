@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::masks::{Masks, is_identifier};
 use crate::protocol::sip::is_named;
-use crate::protocol::{Field, Message, Protocol, digest};
+use crate::protocol::{Field, Message, digest};
 use names::Nature;
 pub use names::Natures;
 
@@ -72,11 +72,9 @@ impl<'a> Reader<'a> {
     /// In the order of their names, and each name once.
     pub fn read(&mut self, message: &Message) -> Vec<Entry> {
         let text = message.text();
-        match message.name.protocol() {
-            Protocol::Sip | Protocol::Http => self.text_message(&text, message.name),
-            Protocol::Diameter | Protocol::Isup | Protocol::Gtp | Protocol::S1ap => {
-                self.tree("", text.as_str().lines().skip(1))
-            }
+        match message.name.protocol().is_text() {
+            true => self.text_message(&text, message.name),
+            false => self.tree("", text.as_str().lines().skip(1)),
         }
         if let Some(sip) = message.sip() {
             self.tree("ISUP/", sip.isup_lines().iter().map(String::as_str));

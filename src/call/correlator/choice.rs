@@ -5,7 +5,8 @@ use super::group::{Group, SETTLE};
 use crate::call::Standing;
 use crate::call::index::{GroupId, keep_best};
 use crate::capture::Timestamp;
-use crate::protocol::{Identity, JoinKey};
+use crate::protocol::{Identity, JoinKey, Subject};
+use crate::timers::REACTION;
 
 /// With nothing else to tell calls apart, the one whose request is nearest in time wins, if it is this many times nearer.
 const CLEARLY_NEARER: u64 = 4;
@@ -29,6 +30,12 @@ impl Correlator {
             _ if piece.for_signalling => Standing::Signalling,
             Some(_) => Standing::Ambiguous,
             None if piece.has_circuit => Standing::Call,
+            None if piece
+                .procedure
+                .is_some_and(|kind| kind != Subject::SessionModification) =>
+            {
+                Standing::Procedure
+            }
             None => Standing::Loose,
         };
         if let Some(piece) = self.groups.get_mut(&id) {
@@ -49,7 +56,10 @@ impl Correlator {
             return self.choose_for_errand(id, piece, errand, time);
         }
         // Rules and bearers are removed after the BYE, but no session or circuit starts then.
-        let may_be_late = matches!(piece.identities[0], Identity::Exchange(_));
+        let may_be_late = matches!(
+            piece.identities[0],
+            Identity::Exchange(_) | Identity::Procedure(_)
+        );
         let is_rx = !piece.has_circuit && !piece.open_pieces.is_empty();
         let shares = |call, rank| {
             piece
@@ -85,6 +95,7 @@ impl Correlator {
                 JoinKey::UeAddress => may_be_late || is_live && (is_rx || is_near),
                 JoinKey::Subscriber => is_near && !is_rx,
                 JoinKey::Transit => is_near && is_live,
+                JoinKey::QosFlow => distance(call) <= REACTION.unsigned_abs(),
                 JoinKey::CallingNumber => is_live,
                 // Many calls share these. A gateway may replace the caller's number with a location key, but then
                 // both must agree.
@@ -137,7 +148,7 @@ impl Correlator {
                 call.released.filter(|_| over && key != JoinKey::Subscriber),
             ))
         });
-        if piece.has_circuit || key == JoinKey::Subscriber {
+        if piece.has_circuit || matches!(key, JoinKey::Subscriber | JoinKey::QosFlow) {
             keep_clearly_nearest(&mut calls, |id| {
                 self.groups.get(&id).map_or(u64::MAX, |call| distance(call))
             });

@@ -11,7 +11,7 @@ use crate::call::leg::{Invite, Leg, State};
 use crate::call::run::Run;
 use crate::capture::{Frame, Rtp, SECOND, Timestamp, Unreachable};
 use crate::network::Surroundings;
-use crate::protocol::{Identity, JoinKey, Key, Message};
+use crate::protocol::{Identity, JoinKey, Key, Message, Subject};
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::timers::SIP_TIMEOUT;
 
@@ -68,6 +68,9 @@ pub struct Group {
     pub errand: Option<Errand>,
     /// It began with the HTTP that a flow starts with.
     pub run: Option<Box<Run>>,
+    /// The kind of procedure of the packet core that it began as.
+    pub procedure: Option<Subject>,
+    pub overtaken_at: Option<Timestamp>,
     pub media: Vec<Rtp>,
     pub bounces: Vec<Unreachable>,
     /// The earliest time at which the correlator will look at it again.
@@ -111,6 +114,8 @@ impl Group {
             lingers: false,
             errand: None,
             run: None,
+            procedure: None,
+            overtaken_at: None,
             media: Vec::new(),
             bounces: Vec::new(),
             alarm: Timestamp(i64::MAX),
@@ -211,7 +216,17 @@ impl Group {
     }
 
     /// The call takes the joins and the media with it.
-    pub fn make_call(&mut self, messages: Vec<Message>) -> Call {
+    pub fn make_call(&mut self, mut messages: Vec<Message>) -> Call {
+        if messages
+            .iter()
+            .any(|message| message.tabled().is_some_and(|tabled| tabled.carries_any()))
+        {
+            let with_carried = |message: Message| {
+                let carried = message.carried();
+                std::iter::once(message).chain(carried)
+            };
+            messages = messages.into_iter().flat_map(with_carried).collect();
+        }
         let started = self.legs.iter().filter(|leg| leg.is_started);
         let mut listed = FxHashSet::default();
         let call_ids = self.legs.iter().map(|leg| &leg.call_id);
@@ -219,6 +234,8 @@ impl Group {
         Call {
             started_legs: started.map(|leg| leg.id).collect(),
             standing: self.standing.unwrap_or(Standing::Loose),
+            procedure: self.procedure,
+            overtaken_at: self.overtaken_at,
             messages,
             call_ids,
             first_piece: self.identities[0],

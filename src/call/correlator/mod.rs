@@ -11,6 +11,7 @@ mod legs;
 mod media;
 mod next_leg;
 mod pieces;
+mod procedures;
 mod runs;
 mod series;
 mod started;
@@ -21,12 +22,13 @@ use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
+use super::core::Core;
 use super::index::{GroupId, Index};
 use super::join::Join;
 use super::{Standing, Starts};
 use crate::capture::{Frame, Rtp, Timestamp, Unreachable};
 use crate::network::Surroundings;
-use crate::protocol::{Identity, JoinKey, Key, Message, Protocol, uri};
+use crate::protocol::{CoreField, Identity, JoinKey, Key, Message, Protocol, Subject, uri};
 use crate::secret::Shown;
 use crate::spool::{Spool, SpoolError};
 use group::{Group, SETTLE};
@@ -35,6 +37,8 @@ pub use series::Cuts;
 /// Later messages of a call are counted, not kept.
 const MAX_MESSAGES: usize = 20_000;
 const USUAL_MESSAGES: usize = 64;
+/// A procedure names its UE and its network within so many messages.
+const TELLING_MESSAGES: usize = 16;
 const MAX_KEYS: usize = 1024;
 /// Past this many open calls and pieces, the one that is due first is closed early.
 const MAX_GROUPS: usize = 500_000;
@@ -45,6 +49,10 @@ const MAX_RESIDENT: usize = 32 << 20;
 #[derive(Debug, Clone)]
 pub struct Call {
     pub standing: Standing,
+    /// The kind of procedure that it is, if it is one of the packet core.
+    pub procedure: Option<Subject>,
+    /// When the UE of that procedure left it to begin another.
+    pub overtaken_at: Option<Timestamp>,
     /// In time order, with retransmissions. Never empty.
     pub messages: Vec<Message>,
     pub call_ids: Vec<String>,
@@ -101,13 +109,38 @@ impl Call {
                 written(sip.request_uri().unwrap_or(sip.to())),
             ))
         });
-        named.unwrap_or_default()
+        named.unwrap_or_else(|| self.subscriber_and_network())
+    }
+
+    /// For a procedure of the packet core: the UE's IMSI, or else its temporary identity, and the APN or DNN.
+    fn subscriber_and_network(&self) -> (Option<Shown>, Option<Shown>) {
+        let first = |field: CoreField| {
+            let carriers = self
+                .messages
+                .iter()
+                .filter_map(Message::tabled)
+                .filter(|tabled| tabled.gist().depth == 0);
+            carriers
+                .take(TELLING_MESSAGES)
+                .find_map(|tabled| tabled.field(field).into_iter().next())
+        };
+        if self.procedure.is_none() {
+            return (None, None);
+        }
+        let named = |field: CoreField| Some(Shown::from(format!("{field} {}", first(field)?)));
+        (
+            named(CoreField::Imsi).or_else(|| named(CoreField::Tmsi)),
+            first(CoreField::Apn).map(Shown::from),
+        )
     }
 
     /// The piece that a join brought in, or with none the call's own first piece, in words.
     pub fn describe(&self, join: Option<&Join>) -> String {
         let first = self.messages.iter().find(|message| {
+            // A procedure has a join for each of its interfaces.
+            let is_later = |join: &Join| message.procedure.is_none() || message.frame == join.frame;
             message.identity() == Some(join.map_or(self.first_piece, |join| join.piece))
+                && join.is_none_or(is_later)
         });
         first.map(Message::describe).unwrap_or_default()
     }
@@ -131,6 +164,7 @@ pub struct Correlator {
     groups: FxHashMap<GroupId, Box<Group>>,
     routes: FxHashMap<Identity, Route>,
     index: Index,
+    core: Core,
     /// Whom each session that spans calls is for.
     contexts: FxHashMap<u64, Vec<Key>>,
     settling: VecDeque<(Timestamp, GroupId)>,
@@ -160,16 +194,29 @@ impl Correlator {
         self.take(message)
     }
 
-    fn take(&mut self, message: Message) -> Option<Message> {
+    fn take(&mut self, mut message: Message) -> Option<Message> {
         self.settle(Some(message.time));
         self.arrivals += 1;
-        let placed = message.identity().and_then(|identity| match message.sip() {
-            Some(sip) if let Some(id) = self.misnamed_response(identity, &message, sip) => Some(id),
-            _ if message.retransmission => self.routes.get(&identity).map(|route| route.group),
-            Some(sip) => Some(self.place_sip(identity, &message, sip)),
-            None if message.isup().is_some() => self.place_isup(identity, &message),
-            None if message.http().is_some() => self.place_http(identity, &message),
-            None => Some(self.place_piece(identity, &message, message.clues())),
+        let in_procedure = (!message.name.protocol().carries_calls())
+            .then(|| self.place_in_procedure(&mut message))
+            .flatten();
+        let placed = in_procedure.or_else(|| {
+            message.identity().and_then(|identity| match message.sip() {
+                Some(sip) if let Some(id) = self.misnamed_response(identity, &message, sip) => {
+                    Some(id)
+                }
+                _ if message.retransmission => self.routes.get(&identity).map(|route| route.group),
+                Some(sip) => {
+                    let id = self.place_sip(identity, &message, sip);
+                    if sip.opens(message.name) {
+                        self.bring_procedures(id, &message);
+                    }
+                    Some(id)
+                }
+                None if message.isup().is_some() => self.place_isup(identity, &message),
+                None if message.http().is_some() => self.place_http(identity, &message),
+                None => Some(self.place_piece(identity, &message, message.clues())),
+            })
         });
         let Some((id, group)) = placed.and_then(|id| Some((id, self.groups.get_mut(&id)?))) else {
             return Some(message);

@@ -17,17 +17,20 @@ impl Correlator {
         message: &Message,
         mut clues: Clues,
     ) -> GroupId {
-        let id = if clues.is_fresh {
-            self.open(identity, message)
-        } else {
-            self.find_or_open(identity, message)
-        };
+        let id = self.find_or_open(identity, message);
         if let Some(group) = self.groups.get_mut(&id) {
             if let Some(opens) = clues.opens {
                 group.set_open(identity, opens, message.time);
             }
             group.for_signalling |= clues.for_signalling && group.standing.is_none();
         }
+        self.note_context(&mut clues);
+        self.hold(id, clues.offers);
+        self.seek(id, clues.seeks, message);
+        id
+    }
+
+    pub(super) fn note_context(&mut self, clues: &mut Clues) {
         match clues.context {
             Some(Context::Remember(session)) => {
                 if self.contexts.len() >= MAX_CONTEXTS {
@@ -41,9 +44,6 @@ impl Correlator {
             Some(Context::Forget(session)) => drop(self.contexts.remove(&session)),
             None => {}
         }
-        self.hold(id, clues.offers);
-        self.seek(id, clues.seeks, message);
-        id
     }
 
     /// Notes what a piece can find its call by. A later request may bring the evidence that the first one lacked.

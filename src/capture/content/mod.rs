@@ -1,10 +1,8 @@
 //! Recognises signalling in bytes, and takes it out of its last wrapping.
 
 mod framing;
-pub mod gtp2;
 pub mod hep;
 pub mod http;
-pub mod s1ap;
 mod sigtran;
 mod sip;
 pub mod websocket;
@@ -12,8 +10,10 @@ pub mod websocket;
 pub use framing::{frame, resynchronise};
 pub use sip::{has_sip_headers, sip_start, skip_keep_alives};
 
+use super::hop::Hop;
 use super::output::{Carriage, Origins, Output, Reported};
 use super::{SkipReason, Wire};
+use crate::protocol::{Probe, Protocol};
 
 pub const MAX_MESSAGE: usize = 1 << 20;
 
@@ -22,8 +22,8 @@ pub const MAX_MESSAGE: usize = 1 << 20;
 pub enum Unit {
     Sip,
     Diameter,
-    Gtp2,
-    S1ap,
+    /// One message, or several in a datagram.
+    Tabled(Protocol),
     /// M3UA, M2UA or M2PA.
     Sigtran,
     Hep,
@@ -58,6 +58,15 @@ impl Framing {
     }
 }
 
+/// The protocol of the packet core that a whole message is in.
+pub fn tabled_protocol(hop: Hop, bytes: &[u8]) -> Option<Protocol> {
+    Protocol::recognise(Probe {
+        bytes,
+        length: bytes.len(),
+        ports: [hop.src.port(), hop.dst.port()],
+    })
+}
+
 /// Delivers one whole unit.
 pub fn deliver<'o>(
     unit: Unit,
@@ -68,10 +77,17 @@ pub fn deliver<'o>(
 ) {
     match unit {
         Unit::Sip => out.message(carriage, Wire::Sip, bytes, origins),
-        Unit::S1ap => out.message(carriage, Wire::S1ap, bytes, origins),
+
         Unit::Diameter => out.message(carriage, Wire::Diameter, bytes, origins),
-        Unit::Gtp2 => gtp2::messages(bytes)
-            .for_each(|message| out.message(carriage, Wire::Gtp2, message, origins.clone())),
+        Unit::Tabled(protocol) => {
+            let mut rest = bytes;
+            while !rest.is_empty()
+                && let Some(message) = (protocol.format())
+                    .and_then(|format| rest.split_off(..(format.first_length)(rest)?))
+            {
+                out.message(carriage, Wire::Tabled(protocol), message, origins.clone());
+            }
+        }
         Unit::Sigtran => match sigtran::open(bytes) {
             Ok((wire, message)) => out.message(carriage, wire, message, origins),
             Err(SkipReason::Malformed) => out.undecodable(carriage.hop, origins),
@@ -137,9 +153,12 @@ pub fn deliver_all<'b, 'o>(
                 Framing::Whole(unit @ (Unit::Diameter | Unit::Sigtran), length) => (unit, length),
                 _ => break,
             },
-            _ if s1ap::is_about_bearers(rest) => (Unit::S1ap, rest.len()),
+
+            _ if let Some(protocol) = tabled_protocol(carriage.hop, rest) => {
+                (Unit::Tabled(protocol), rest.len())
+            }
             _ if sip_start(rest).starts_message() => (Unit::Sip, rest.len()),
-            _ if gtp2::is_datagram(rest, rest.len()) => (Unit::Gtp2, rest.len()),
+
             _ => break,
         };
         deliver(unit, carriage, &rest[..length], origins.clone(), out);

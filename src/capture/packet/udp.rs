@@ -5,8 +5,9 @@
 use etherparse::IpNumber;
 
 use super::{Packet, tunnel};
-use crate::capture::content::{self, Framing, Unit, gtp2, hep};
+use crate::capture::content::{self, Framing, Unit, hep};
 use crate::capture::{SkipReason, be16, be32};
+use crate::protocol::{Probe, Protocol};
 
 const HEADER: usize = 8;
 const DNS_PORT: u16 = 53;
@@ -116,7 +117,14 @@ fn by_content(
             Ok(Content::Datagram(Datagram::CutHep(body)))
         }
         _ if body.starts_with(hep::MAGIC) => signalling(Unit::Hep, body),
-        _ if gtp2::is_datagram(body, length) => signalling(Unit::Gtp2, body),
+        _ if let Some(protocol) = Protocol::recognise(Probe {
+            bytes: body,
+            length,
+            ports,
+        }) =>
+        {
+            signalling(Unit::Tabled(protocol), body)
+        }
         [flags, _, _, _, _, ..] if is_vxlan(*flags, || ports) => tunnel(tunnel::vxlan(body)),
         [0..=0x3f, _, _, _, _, ..] if ports[1] == GENEVE_PORT => tunnel(tunnel::geneve(body)),
         _ if message.is_empty() && !is_cut => Err(SkipReason::Control),

@@ -55,9 +55,9 @@ pub struct Association {
     holes: BTreeMap<i64, (Timestamp, Stamp)>,
     pieces: BTreeMap<i64, Piece>,
     pieces_weight: usize,
-    /// S1AP is counted apart, since its loss can hide no other protocol's message.
+    /// S1AP and NGAP are counted apart, since their loss can hide no other protocol's message.
     carried_signalling: bool,
-    carried_s1ap: bool,
+    carried_radio_side: bool,
     carried_other: bool,
 }
 
@@ -157,12 +157,12 @@ impl Association {
 
     /// Reports a loss on every path, unless the association is known to carry something else.
     pub fn lose(&self, kind: LossKind, since: Timestamp, shown: Stamp, out: &mut Output<'_>) {
-        let kind = if self.carried_s1ap && !self.carried_signalling {
-            LossKind::S1ap
+        let kind = if self.carried_radio_side && !self.carried_signalling {
+            LossKind::RadioSide
         } else {
             kind
         };
-        if self.carried_signalling || self.carried_s1ap || !self.carried_other {
+        if self.carried_signalling || self.carried_radio_side || !self.carried_other {
             let unused_key = self.key.iter().filter(|key| !self.paths.contains(key));
             self.paths
                 .iter()
@@ -304,9 +304,10 @@ impl Association {
             origins.clone(),
             out,
         );
-        let is_s1ap = content::s1ap::is_about_bearers(bytes);
-        self.carried_s1ap |= is_s1ap;
-        self.carried_signalling |= !is_s1ap && rest.len() < content::skip_keep_alives(bytes).len();
+        let is_radio_side = content::tabled_protocol(hop, bytes).is_some();
+        self.carried_radio_side |= is_radio_side;
+        self.carried_signalling |=
+            !is_radio_side && rest.len() < content::skip_keep_alives(bytes).len();
         if !rest.is_empty() {
             self.carried_other = true;
             if self.carried_signalling {

@@ -191,7 +191,7 @@ fn a_piggybacked_gtp_message_is_a_second_payload() {
     let (seen, _) = events(pcap(RAW_IP, (0..).zip(frames)));
     assert_eq!(
         seen,
-        [(); 2].map(|()| Seen::Message(Wire::Gtp2, vec![1], 17))
+        [(); 2].map(|()| Seen::Message(Wire::Tabled(crate::protocol::Protocol::Gtp), vec![1], 17))
     );
 }
 

@@ -1,5 +1,6 @@
 //! The syntax tree to steps and fragments.
 
+mod core;
 mod directives;
 mod loops;
 mod naming;
@@ -200,6 +201,7 @@ impl Builder<'_> {
         kind: &ArrowKind,
     ) -> usize {
         let [from, to] = ends.map(|end| self.role(end.unwrap_or(OUTSIDE), span));
+        let mut hop = (from, to);
         let expect = match kind {
             _ if ends.contains(&None) => Expect::Unchecked(Unchecked::Gate),
             _ if from == to => Expect::Unchecked(Unchecked::ToItself),
@@ -214,13 +216,7 @@ impl Builder<'_> {
             ArrowKind::BothWays => Expect::Unchecked(Unchecked::BothWays),
             ArrowKind::Lost => Expect::Unchecked(Unchecked::Lost),
             ArrowKind::Plain if label.trim().is_empty() => Expect::Any,
-            ArrowKind::Plain => naming::resolve(
-                &self.flow.steps,
-                &mut self.open,
-                label,
-                (from, to),
-                self.flow.all_protocols,
-            ),
+            ArrowKind::Plain => naming::resolve(&self.flow, &mut self.open, label, &mut hop),
         };
         let (checks, unchecked_details) = match &expect {
             Expect::Message(names) => self.vocabulary.read(label, names[0]),
@@ -229,8 +225,8 @@ impl Builder<'_> {
         self.latest = Some(self.flow.steps.len());
         self.flow.steps.push(Step {
             span: span.clone(),
-            from,
-            to,
+            from: hop.0,
+            to: hop.1,
             label: label.to_owned(),
             expect,
             checks,
@@ -256,8 +252,7 @@ impl Builder<'_> {
                 && step
                     .names()
                     .iter()
-                    .filter_map(|name| name.request())
-                    .any(|name| asked.names().contains(&name))
+                    .any(|name| asked.names().iter().any(|&request| name.settles(request)))
         };
         let optional_request = open
             .iter()

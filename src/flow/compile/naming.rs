@@ -1,7 +1,8 @@
 //! Gives each arrow its message. A response that names no method answers the latest request still open on its hop.
 
+use super::core::Cast;
 use crate::flow::label::{self, Reading};
-use crate::flow::{Expect, FragmentKind, Role, Step, Unchecked};
+use crate::flow::{Expect, Flow, FragmentKind, Role, Step, Unchecked};
 use crate::protocol::http::Operation;
 use crate::protocol::{Name, StatusPattern};
 
@@ -36,9 +37,7 @@ impl<'a> Asked<'a> {
     }
 
     fn named(&self, name: Name) -> Meaning {
-        let request = name
-            .request()
-            .and_then(|request| self.find(|names| names.contains(&request)));
+        let request = self.find(|names| names.iter().any(|&asked| name.settles(asked)));
         // "200 OK (the policy for this INVITE)" answers the HTTP request, where nothing else is open.
         if let (Name::SipResponse(status, _), None, [(_, only), others @ ..]) =
             (name, request, &self.0[..])
@@ -103,24 +102,28 @@ impl<'a> Asked<'a> {
 }
 
 /// `open` holds the steps that await a final answer, and is kept up to date.
-pub fn resolve(
-    steps: &[Step],
-    open: &mut Vec<usize>,
-    text: &str,
-    (from, to): (Role, Role),
-    all_protocols: bool,
-) -> Expect {
+/// `hop` becomes the one on which the message can be captured.
+pub fn resolve(flow: &Flow, open: &mut Vec<usize>, text: &str, hop: &mut (Role, Role)) -> Expect {
+    let (steps, cast) = (&flow.steps, Cast(&flow.participants));
     let mut readings = label::read(text);
     let mut unchecked = Unchecked::NotSignalling;
     if readings.is_empty()
-        && let Some(reading) = label::read_opt_in(text)
+        && let Some(reading) = label::read_opt_in(text, cast.system(*hop))
     {
-        if all_protocols {
-            readings.push(reading);
-        } else {
-            unchecked = Unchecked::NotOptedIn;
+        let carried_on = match reading {
+            Reading::Named(name) => cast.captured_hop(name, *hop),
+            _ => Some(*hop),
+        };
+        match carried_on {
+            _ if !flow.all_protocols => unchecked = Unchecked::NotOptedIn,
+            Some(carried_on) => {
+                readings.push(reading);
+                *hop = carried_on;
+            }
+            None => unchecked = Unchecked::Relayed,
         }
     }
+    let (from, to) = *hop;
     let waiting = open.iter().rev().map(|&index| (index, &steps[index]));
     let asked = Asked(
         waiting

@@ -1,11 +1,13 @@
 //! Reads the field that a check starts with.
 
+use strum::IntoEnumIterator;
+
 use crate::flow::mistake::Mistake;
 use crate::protocol::diameter::AvpId;
 use crate::protocol::dictionary::{AVPS, ISUP_PARAMETERS};
-use crate::protocol::{BearerField, Field, JsonPointer, XmlPath};
+use crate::protocol::{CoreField, Field, JsonPointer, XmlPath};
 
-pub const FIELDS: [&str; 16] = [
+pub const FIELDS: [&str; 17] = [
     "request-uri",
     "header",
     "headers",
@@ -17,6 +19,7 @@ pub const FIELDS: [&str; 16] = [
     "xml",
     "avp",
     "isup",
+    "core",
     "bearer",
     "rtp",
     "sms-type",
@@ -61,7 +64,7 @@ pub fn field<'a, 'b>(words: &'a [&'b str]) -> Result<(Field, &'a [&'b str]), Mis
         "xml" => xml,
         "avp" => avp_path,
         "isup" => isup,
-        "bearer" => bearer,
+        "core" | "bearer" => core,
         "rtp" => |name| {
             let unknown = |_| {
                 Mistake::unknown(
@@ -190,10 +193,15 @@ fn isup(name: &str) -> Result<Field, Mistake> {
     })
 }
 
-fn bearer(name: &str) -> Result<Field, Mistake> {
-    let known = BearerField::ALL
-        .into_iter()
-        .find(|(_, spelling)| spelling.eq_ignore_ascii_case(name));
-    let field = known.map(|(field, _)| Field::Bearer(field));
-    field.ok_or_else(|| Mistake::unknown("bearer field", name, [], "use qci, arp or cause"))
+fn core(name: &str) -> Result<Field, Mistake> {
+    CoreField::named(name).map(Field::Core).ok_or_else(|| {
+        let known: Vec<_> = CoreField::iter().map(CoreField::keyword).collect();
+        let remedy = "use cause, type, dnn, apn, slice, sst, 5qi, qci, arp or carries";
+        Mistake::unknown(
+            "field of the packet core",
+            name,
+            known.iter().map(String::as_str),
+            remedy,
+        )
+    })
 }

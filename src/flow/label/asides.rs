@@ -31,7 +31,7 @@ pub fn is_optional(label: &str) -> bool {
 
 /// Where the label of a Diameter answer or a GTP response gives its code: `5001` or `5xxx`, or `cause 73`.
 pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
-    if !name.is_answer() {
+    if !name.is_answer() && !name.is_of_procedures() {
         return None;
     }
     let name_start = split_words(label).next()?.before.len();
@@ -43,8 +43,10 @@ pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
         let constant = piece.find("DIAMETER_");
         let code = split_words(piece).find(|&word| {
             piece_start + word.before.len() > name_start
-                && is_code(word, name.protocol())
-                && (is_introduced(word) || constant.is_some_and(|at| at < word.before.len()))
+                && is_code(word, name)
+                && (is_introduced(word)
+                    || word.before.ends_with('#') && name.is_of_procedures()
+                    || constant.is_some_and(|at| at < word.before.len()))
                 && !is_quantity(word)
         })?;
         let start = piece_start + code.before.len();
@@ -52,8 +54,8 @@ pub fn result_code(label: &str, name: Name) -> Option<Range<usize>> {
     })
 }
 
-fn is_code(Word { before, text, .. }: Word, protocol: Protocol) -> bool {
-    match protocol {
+fn is_code(Word { before, text, .. }: Word, name: Name) -> bool {
+    match name.protocol() {
         Protocol::Diameter => {
             let is_class = text[1..].eq_ignore_ascii_case("xxx");
             // A round number is a quantity: no class has a code 000.
@@ -61,9 +63,18 @@ fn is_code(Word { before, text, .. }: Word, protocol: Protocol) -> bool {
                 text.len() == 4 && text.parse::<u16>().is_ok_and(|code| code % 1000 != 0);
             text.starts_with(['1', '2', '3', '4', '5']) && (is_class || is_exact)
         }
-        Protocol::Gtp | Protocol::S1ap => {
+        protocol
+            if protocol.is_tabled()
+                || name
+                    .core_operation()
+                    .is_some_and(|operation| operation.pages())
+                    && !name.is_answer() =>
+        {
+            // A reject's cause may stand alone in brackets.
+            let is_marked = name.is_of_procedures()
+                && (before.ends_with('#') || name.is_failure() && before.trim().is_empty());
             text.parse::<u16>().is_ok()
-                && last_word(before).is_some_and(|word| is_among(word, "cause"))
+                && (is_marked || last_word(before).is_some_and(|word| is_among(word, "cause")))
         }
         _ => false,
     }

@@ -3,8 +3,6 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use strum::IntoEnumIterator;
-
 use super::Reading;
 use super::words::{Word, front, is_among, is_numbering, split_words, status, words};
 use crate::protocol::http::{Operation, Service, Verb};
@@ -32,13 +30,36 @@ fn letters(text: &str) -> String {
 
 /// Each way to write a service, as its letters in lower case.
 static SERVICES: LazyLock<Vec<(String, Service)>> = LazyLock::new(|| {
-    let names = Service::iter().map(|service| (letters(&service.to_string()), service));
+    let names = Service::all().map(|service| (letters(&service.to_string()), service));
     // Other protocols have a "Location Request", so only a root element that LoST has will do by itself.
     let roots = Service::exact()
         .filter(|service| *service != Service::LocationRequest)
         .filter_map(|service| Some((service.root()?.to_ascii_lowercase(), service)));
     let spellings = SPELLINGS.map(|(name, service)| (name.to_owned(), service));
-    names.chain(roots).chain(spellings).collect()
+    // People often leave the operation out where a service has only one that matters.
+    let shortened = [
+        "Nnrf_NFDiscovery_Request",
+        "Nausf_UEAuthentication_Authenticate",
+        "Nnssf_NSSelection_Get",
+    ];
+    let shortened = shortened.into_iter().filter_map(|name| {
+        Some((
+            letters(name.rsplit_once('_')?.0),
+            Name::parse(name)?.service()?,
+        ))
+    });
+    let unprefixed = Service::all().filter_map(|service| {
+        let name = service.to_string();
+        let operation = name.rsplit_once('_')?.1;
+        (operation.ends_with("SMContext") || operation == "N1N2MessageTransfer")
+            .then(|| (letters(operation), service))
+    });
+    names
+        .chain(unprefixed)
+        .chain(roots)
+        .chain(spellings)
+        .chain(shortened)
+        .collect()
 });
 
 /// The longest name wins: `listServicesByLocation` starts like `listServices`.
@@ -110,7 +131,7 @@ fn read_line(line: &str, whole: &str) -> Option<Reading> {
         .filter(|verb| is_carried || !matches!(verb, Verb::Connect | Verb::Trace | Verb::Options));
     if let Some(verb) = verb {
         // `GET /LogEvents` fetches events, and is none.
-        let service = service.filter(|service| service.verb() == verb);
+        let service = service.filter(|service| service.has_verb(verb));
         return Some(Reading::Named(Name::HttpRequest(
             service.map_or(verb.into(), Operation::from),
         )));

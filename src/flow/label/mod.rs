@@ -1,16 +1,17 @@
 //! Reads an arrow's label. Its front names the message; later words name other things.
 
 mod asides;
+mod core;
 mod http;
 mod media;
 mod names;
-mod s1ap;
 mod sip;
 #[cfg(test)]
 mod tests;
 mod words;
 
 pub use asides::{is_optional, result_code, says_optional};
+pub use core::{System, carried, misspelt};
 pub use http::path;
 pub use media::{is_media, says_both_ways};
 pub use sip::answers;
@@ -93,8 +94,11 @@ fn alternatives(label: &str) -> Option<Vec<Reading>> {
 }
 
 /// The message that a label names, in the protocols that a flow has to ask for.
-pub fn read_opt_in(label: &str) -> Option<Reading> {
-    s1ap::read(label).or_else(|| http::read(label))
+/// `system` is that of the arrow's ends, where they are nodes of a mobile network.
+pub fn read_opt_in(label: &str, system: Option<System>) -> Option<Reading> {
+    core::read(label, system)
+        .map(Reading::Named)
+        .or_else(|| http::read(label))
 }
 
 /// "INVITE / MESSAGE" is a choice. "AAR/AAA", "SUBSCRIBE/NOTIFY" and "REL/RLC" are exchanges drawn on one arrow.

@@ -1,9 +1,9 @@
 //! The ways that people write a message's name: abbreviated, or spelt out.
 
 use super::words::{Word, is_among, is_upper_case, joined_words, sequel};
-use crate::protocol::Name;
 use crate::protocol::codes::ANM;
 use crate::protocol::dictionary::{COMMANDS, ISUP_MESSAGES};
+use crate::protocol::{Name, Protocol};
 
 /// Abbreviations and methods that are no everyday word, so that any case and any sequel will do.
 pub const UNMISTAKABLE: &str = "invite prack bye ack iam acm anm cpg aar ccr cca";
@@ -77,8 +77,12 @@ pub fn long_name(words: &[Word], carried: bool) -> Option<Name> {
         let Some((stem, ending, request)) = split else {
             return isup_message(&letters, carried);
         };
-        if let Some(procedure) = bearer_procedure(stem) {
-            return Some(Name::Gtp { procedure, request });
+        if let Some(bearer_request) = bearer_request(stem) {
+            return Some(if request {
+                bearer_request
+            } else {
+                bearer_request.success()
+            });
         }
         let command = diameter_command(stem, ending, carried)?;
         Some(Name::Diameter { command, request })
@@ -93,11 +97,12 @@ fn spells(letters: &str, name: &str) -> bool {
         .eq(name_letters.map(|byte| byte.to_ascii_lowercase()))
 }
 
-fn bearer_procedure(stem: &str) -> Option<u8> {
-    let known = Name::BEARER_PROCEDURES
-        .into_iter()
-        .find(|(_, name)| spells(stem, name));
-    known.map(|(procedure, _)| procedure)
+/// These three are read without the opt-in that the rest of the packet core needs.
+fn bearer_request(stem: &str) -> Option<Name> {
+    let verb = stem
+        .strip_suffix("bearer")
+        .filter(|verb| ["create", "update", "delete"].contains(verb))?;
+    Protocol::Gtp.message(&format!("{verb} Bearer Request"))
 }
 
 fn diameter_command(stem: &str, ending: &str, carried: bool) -> Option<u32> {

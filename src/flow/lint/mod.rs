@@ -175,6 +175,6 @@ fn opt_in(flow: &Flow) -> Option<Remark> {
         Code::OptIn,
         &first.span,
         text,
-        "add the directive `flowcheck: all-protocols`, or pass --all-protocols, to make steps of HTTP, S1AP and RTP arrows",
+        "add the directive `flowcheck: all-protocols`, or pass --all-protocols, to make steps of HTTP, packet core and RTP arrows",
     ))
 }

@@ -2,7 +2,7 @@
 
 use super::{Code, Remark};
 use crate::flow::{Flow, Order, Walk};
-use crate::protocol::{Method, Name};
+use crate::protocol::{Method, Name, Protocol};
 
 /// Branches after this many in one fragment are not walked.
 const MAX_PASSES: usize = 8;
@@ -34,9 +34,17 @@ pub fn remarks(flow: &Flow) -> Vec<Remark> {
 }
 
 fn no_request(order: &Order, visit: usize, name: Name) -> Option<Remark> {
-    let request = name
-        .request()
-        .filter(|_| order.links[visit].answers.is_none())?;
+    // The request of a NAS message may be inside one that is drawn, and the network may set up a bearer unasked.
+    let may_be_carried = name.protocol() == Protocol::Nas
+        && order
+            .named()
+            .take_while(|&(earlier, _)| earlier < visit)
+            .any(|(_, earlier)| {
+                earlier.protocol() != Protocol::Nas && earlier.protocol().is_on_radio_side()
+            });
+    let request = name.request().filter(|_| {
+        order.links[visit].answers.is_none() && !name.expects_answer() && !may_be_carried
+    })?;
     let step = order.step(visit);
     let text = format!(
         "{name} answers nothing: {} has no open {request} to {}",

@@ -100,7 +100,10 @@ pub fn names(flow: &Flow, vocabulary: &Vocabulary) -> Vec<Remark> {
     let in_labels = unread.filter_map(|step| {
         Some((
             &step.span,
-            label::words(&step.label).take(3).find_map(method)?,
+            label::words(&step.label)
+                .take(3)
+                .find_map(method)
+                .or_else(|| label::misspelt(&step.label))?,
         ))
     });
     let in_notes = flow

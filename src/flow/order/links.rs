@@ -116,8 +116,9 @@ fn on_sending(
             .find(|earlier| earlier.from == to && !earlier.is_settled && wanted(earlier.name))
     };
     let answers = name
-        .request()
-        .and_then(|request| from_peer(&|earlier| earlier == request));
+        .is_answer()
+        .then(|| from_peer(&|earlier| name.settles(earlier)))
+        .flatten();
     let acknowledges = match name {
         Name::ACK => from_peer(&|response| response.answers_invite() && response.is_final_answer()),
         Name::SipRequest(Method::Prack) => from_peer(&Name::is_progress),

@@ -5,17 +5,28 @@ mod keys;
 pub(super) mod name;
 pub mod policy;
 mod redaction;
+mod ties;
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
 use super::codes::{CREDIT_CONTROL, GX, RE_AUTH};
-use super::{Clues, Code, Field, Identity, Message, Name, Signalling, Spares, dictionary, digest};
-use crate::capture::be32;
+use super::{Description, Syntax, Clues, Code, Field, Identity, Message, Name, Signalling, Spares, dictionary, digest};
+use crate::capture::{Transport, be32};
 use crate::secret::Shown;
 pub use avp::{Avp, AvpId};
 use avp::{LOW_24_BITS, TGPP, next_avp};
+
+pub static DESCRIPTION: Description = Description {
+    id: "diameter",
+    rules: ["diameter-unanswered", "diameter-refused"],
+    transports: &[Transport::Tcp, Transport::Sctp],
+    port: 3868,
+    payload_protocol: 46,
+    ping: Some("DWR"),
+    syntax: Syntax::Bespoke { parse_name: name::parse, is_text: false },
+};
 
 const HEADER_LEN: usize = 20;
 const REQUEST_FLAG: u8 = 0x80;

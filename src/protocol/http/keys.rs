@@ -18,6 +18,7 @@ pub fn clues(http: &Http, message: &Message) -> Clues {
             ..Clues::default()
         },
         Some(service) if service.is_policy() => of_policy(http, service),
+        Some(Service::Core(_)) => Clues { is_incidental: true, ..Clues::default() },
         service => of_query(http, message, service),
     }
 }
@@ -33,7 +34,7 @@ pub fn app_session(uri: &str) -> Option<Key> {
 }
 
 /// Visits every member, at any depth, with its name. The items of a list have the list's name.
-fn walk(name: &str, value: &Value, visit: &mut impl FnMut(&str, &Value)) {
+pub(super) fn walk(name: &str, value: &Value, visit: &mut impl FnMut(&str, &Value)) {
     visit(name, value);
     match value {
         Value::Object(members) => members
@@ -44,7 +45,7 @@ fn walk(name: &str, value: &Value, visit: &mut impl FnMut(&str, &Value)) {
     }
 }
 
-fn path_of(uri: &str) -> &str {
+pub(super) fn path_of(uri: &str) -> &str {
     let after_scheme = uri.split_once("://").map_or(uri, |(_, rest)| rest);
     after_scheme
         .find('/')
@@ -114,6 +115,8 @@ fn of_policy(request: &Http, service: Service) -> Clues {
             if clues.seeks.iter().all(|key| key.rank != JoinKey::Media) {
                 clues.seeks.extend(&clues.offers);
                 clues.context = Some(Context::Recall(session));
+            } else {
+                clues.offers.push(Key::qos_flow());
             }
         }
         _ => {}

@@ -4,7 +4,8 @@ mod connections;
 pub mod encoding;
 mod hpack;
 mod keys;
-pub(super) mod name;
+mod name;
+mod operations;
 mod redaction;
 mod service;
 mod sink;
@@ -20,6 +21,7 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use connections::Connections;
 pub use name::{Operation, Service, Verb};
+pub use operations::CoreOperation;
 pub(super) use sink::Outcome;
 
 use super::diameter::policy::BearerLoss;
@@ -29,7 +31,19 @@ use super::{
     Clues, Code, Field, Identity, Jws, Key, Message, Name, Signalling, compression, dictionary,
     digest, multipart,
 };
+use super::{Description, Syntax};
+use crate::capture::Transport;
 use crate::secret::Shown;
+
+pub static DESCRIPTION: Description = Description {
+    id: "http",
+    rules: ["http-unanswered", "http-refused"],
+    transports: &[Transport::Tcp],
+    port: 80,
+    payload_protocol: 0,
+    ping: None,
+    syntax: Syntax::Bespoke { parse_name: name::parse, is_text: true },
+};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Http {
@@ -66,6 +80,10 @@ impl Http {
 
     fn is_response(&self) -> bool {
         self.head.starts_with("HTTP/")
+    }
+
+    fn is_version2(&self) -> bool {
+        self.first_words().any(|word| word == "HTTP/2")
     }
 
     fn status(&self) -> Option<u16> {
@@ -155,10 +173,8 @@ impl Http {
     pub fn end_to_end(&self) -> u64 {
         // An SCP swaps the prefix before the name of the API (3GPP TS 29.500 clause 6.10.2.4).
         let target = self.target().map(|target| {
-            target
-                .find("/npcf-")
-                .or(target.find("/nsmf-"))
-                .map_or(target, |start| &target[start..])
+            let mut apis = target.match_indices("/n").map(|(start, _)| &target[start..]);
+            apis.find(|api| api[1..].split('/').next().is_some_and(|name| name.contains('-'))).unwrap_or(target)
         });
         digest((self.method(), target, &self.body))
     }
@@ -245,6 +261,7 @@ impl Signalling for Http {
                 headers::values(self.all_headers(), name, parameter.as_deref())
             }
             Field::Body(media_type) => multipart::texts(&self.parts(), media_type),
+            Field::Core(field) => self.nas_values(*field).into_iter().map(Cow::from).collect(),
             _ => Vec::new(),
         }
     }

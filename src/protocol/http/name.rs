@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
 
+use super::CoreOperation;
 use crate::protocol::{Name, StatusPattern, uri};
 
 #[derive(
@@ -46,7 +47,7 @@ pub enum Verb {
     Hash,
     Serialize,
     Deserialize,
-    strum::Display,
+    strum::IntoStaticStr,
     strum::EnumIter,
 )]
 #[expect(
@@ -90,6 +91,9 @@ pub enum Service {
     PolicyDelete,
     #[strum(serialize = "Npcf_SMPolicyControl_UpdateNotify")]
     PolicyNotify,
+    /// Any other of the 5G core.
+    #[strum(disabled)]
+    Core(CoreOperation),
 }
 
 /// `None` is what a diagram leaves open, or what a capture does not show.
@@ -104,6 +108,7 @@ pub struct Operation {
 impl Service {
     pub fn verb(self) -> Verb {
         match self {
+            Self::Core(operation) => operation.row().verb,
             Self::AppSessionUpdate => Verb::Patch,
             Self::AppSessionSubscribe => Verb::Put,
             _ => Verb::Post,
@@ -112,14 +117,34 @@ impl Service {
 
     /// It is on N5 or N7.
     pub fn is_policy(self) -> bool {
-        self >= Self::AppSessionCreate
+        (Self::AppSessionCreate..=Self::PolicyNotify).contains(&self)
     }
 
     pub fn is_on_n5(self) -> bool {
         (Self::AppSessionCreate..Self::PolicyCreate).contains(&self)
     }
 
-    /// Those that a message can be.
+    pub fn core(self) -> Option<CoreOperation> {
+        match self {
+            Self::Core(operation) => Some(operation),
+            _ => None,
+        }
+    }
+
+    /// It is between two functions of the 5G core, or between a P-CSCF and one.
+    pub fn is_service_based(self) -> bool {
+        self >= Self::AppSessionCreate
+    }
+
+    pub fn has_verb(self, verb: Verb) -> bool {
+        self.core().map_or(self.verb() == verb, |operation| operation.has_verb(verb))
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::iter().chain(CoreOperation::all().map(Self::Core))
+    }
+
+    /// Those that a message can be, but for the ones in the table of the 5G core.
     pub fn exact() -> impl Iterator<Item = Self> {
         Self::iter().filter(|service| *service != Self::Lost)
     }
@@ -147,8 +172,15 @@ impl Service {
             | Self::AppSessionNotify
             | Self::PolicyDelete
             | Self::PolicyNotify => 204,
+            Self::Core(operation) => operation.row().status,
             _ => 200,
         }
+    }
+}
+
+impl fmt::Display for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.core().map_or_else(|| self.into(), |operation| operation.row().name))
     }
 }
 
@@ -208,7 +240,7 @@ pub fn parse(text: &str) -> Option<Name> {
         Some("request") => Operation::default(),
         Some(verb) => verb.parse::<Verb>().ok()?.into(),
         None if !request.contains([' ', '_']) => return None,
-        None => Service::iter()
+        None => Service::all()
             .find(|service| service.to_string().eq_ignore_ascii_case(request))?
             .into(),
     };

@@ -18,7 +18,7 @@ impl Http {
 
     /// With the name of Wireshark's dissector. On HTTP/2 each exchange has a stream of its own.
     pub(in crate::protocol) fn encoded(&self) -> (&'static str, Vec<u8>) {
-        if !self.first_words().any(|word| word == "HTTP/2") {
+        if !self.is_version2() {
             let needs_length = !matches!(self.status(), Some(..200 | 204 | 304));
             return (
                 "http",

@@ -3,7 +3,7 @@
 
 use memchr::memmem;
 
-use super::{Http, Operation, Service, Verb};
+use super::{CoreOperation, Http, Operation, Service, Verb};
 
 /// An XML prolog is shorter than this.
 const MAX_PROLOG: usize = 1024;
@@ -24,6 +24,7 @@ pub fn operation(request: &Http) -> Operation {
         }
         Some(_) => None,
     };
+    let service = service.or_else(|| CoreOperation::of(request).map(Service::Core));
     Operation {
         verb: verb.or(service.map(Service::verb)),
         service,

@@ -11,9 +11,20 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::codes::{ACM, CGB, CGU, COT, CPG, GRA, GRS, IAM};
-use super::{Clues, Code, Field, Identity, JoinKey, Key, Message, Name, Signalling, dictionary};
+use super::{Description, Syntax, Clues, Code, Field, Identity, JoinKey, Key, Message, Name, Signalling, dictionary};
 pub use encoding::{assemble, in_m3ua};
 pub use parameters::{Parameters, layout};
+use crate::capture::Transport;
+
+pub static DESCRIPTION: Description = Description {
+    id: "isup",
+    rules: ["isup-unanswered", "isup-refused"],
+    transports: &[Transport::Sctp],
+    port: 2905,
+    payload_protocol: 3,
+    ping: None,
+    syntax: Syntax::Bespoke { parse_name: name::parse, is_text: false },
+};
 pub(super) use routing::Routing;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]

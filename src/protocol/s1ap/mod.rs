@@ -1,280 +1,144 @@
-//! The procedures of S1AP that set up, modify and release an E-RAB (3GPP TS 36.413 clauses 8.2, 9.1.3 and 9.3).
+//! S1AP (3GPP TS 36.413 clause 9.3).
 
-pub(super) mod name;
-mod per;
-mod redaction;
+use std::sync::LazyLock;
 
-use std::borrow::Cow;
-use std::net::IpAddr;
+use super::ap::{CORE, Dialect, Reader, note_resource};
+use super::dictionary::Codes;
+use super::tabled::{Element, Format, Reading, Row, nibbles};
+use super::{CoreField, Description, Part, Protocol, Syntax, Tie, Trait};
+use crate::capture::Transport;
 
-use serde::{Deserialize, Serialize};
-
-use super::{
-    BearerField, Clues, Code, Field, Identity, JoinKey, Key, Message, Name, Signalling, dictionary,
-    digest,
+pub static DESCRIPTION: Description = Description {
+    id: "s1ap",
+    rules: ["s1ap-unanswered", "s1ap-refused"],
+    transports: &[Transport::Sctp],
+    port: 36412,
+    payload_protocol: 18,
+    ping: None,
+    syntax: Syntax::Tabled(&FORMAT),
 };
-use per::Reader;
 
-// The identifiers of information elements (clause 9.3.6).
-pub const MME_UE_ID: u32 = 0;
-pub const ENB_UE_ID: u32 = 8;
-pub const TO_SET_UP: u32 = 17;
-pub const TO_MODIFY: u32 = 36;
-/// One that failed, or one that is to be released.
-pub const WITH_CAUSE: u32 = 35;
-/// The lists of E-RABs: to be set up, modified or released, and those that were or that failed.
-const LISTS: [u32; 9] = [16, 28, 29, 30, 31, 32, 33, 34, 69];
-/// For each group of causes, how many its first version had.
-pub const CAUSES: [u32; 5] = [36, 2, 4, 7, 6];
-/// A cause is numbered as this many times its group, plus its value.
-pub const CAUSE_GROUP: u32 = 100;
+static FORMAT: Format = Format {
+    messages: LazyLock::new(|| Row::all(include_str!("messages.tsv"))),
+    elements: LazyLock::new(|| Element::all(include_str!("elements.tsv"))),
+    causes: Some(DIALECT.causes),
+    recognises: |probe| DIALECT.recognises(probe),
+    first_length: |bytes| Some(bytes.len()),
+    decode: |bytes, reading| DIALECT.decode(bytes, reading),
+    is_on_radio_side: true,
+};
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct S1ap {
-    is_request: bool,
-    procedure: u8,
-    mme_ue_id: u32,
-    enb_ue_id: u32,
-    bearers: Vec<Bearer>,
-    bytes: Box<[u8]>,
+pub static DIALECT: Dialect = Dialect {
+    protocol: Protocol::S1ap,
+    parts: [Part::Enb, Part::Mme],
+    connection: [(8, "enb_ue_id"), (0, "mme_ue_id")],
+    length_bits: [2, 2],
+    cause: 2,
+    nas: 26,
+    container: 104,
+    // Handover Request, Path Switch, Paging, Initial UE Message, Reset, Error Indication, S1 Setup, and a release.
+    signatures: &[(1, 53), (3, SOURCE_MME_UE_ID), (10, PAGING_ID), (12, 26), (14, 92), (15, 2), (17, 2), (17, 59), (17, 105), (23, UE_IDS)],
+    causes: Codes(include_str!("causes.tsv")),
+    group_bits: 4,
+    cause_counts: [36, 2, 4, 7, 6],
+    read_element,
+};
+
+// The identifiers of elements (clause 9.3.6).
+pub const PAGING_ID: u16 = 43;
+pub const SOURCE_MME_UE_ID: u16 = 88;
+pub const S_TMSI: u16 = 96;
+pub const UE_IDS: u16 = 99;
+/// The lists of E-RABs that are to be set up, modified or released, or that were.
+const LISTS: [u16; 11] = [16, 19, 24, 28, 30, 31, 33, 51, 53, 69, 110];
+/// The lists of those that a request was refused for. A handover goes on without those in list 19.
+const FAILED_LISTS: [u16; 5] = [29, 32, 34, 48, 205];
+
+// The identifiers of their items.
+pub const TO_SET_UP: u16 = 17;
+pub const TO_SET_UP_WITH_CONTEXT: u16 = 52;
+pub const TO_SET_UP_FOR_HANDOVER: u16 = 27;
+pub const TO_MODIFY: u16 = 36;
+pub const WITH_CAUSE: u16 = 35;
+const NOT_ADMITTED: u16 = 21;
+
+fn read_element<'a>(id: u16, reader: &mut Reader<'a>, reading: &mut Reading<'a>) -> Option<()> {
+    match id {
+        UE_IDS => DIALECT.read_identifiers(reader, reading),
+        SOURCE_MME_UE_ID => DIALECT.read_identifier(CORE, reader, reading),
+        // Clause 9.2.3.13: an S-TMSI, or else an IMSI of 3 to 8 octets.
+        PAGING_ID if reader.small(1)? == 1 => {
+            let length = reader.bits(3)? as usize + 3;
+            reading.identity(CoreField::Imsi, nibbles(reader.octets(length)?));
+            Some(())
+        }
+        S_TMSI | PAGING_ID => {
+            reader.sequence::<1>()?;
+            reading.temporary_identity(Tie::Names, reader.bits(8)? as u8, reader.number(4)?);
+            Some(())
+        }
+        _ if LISTS.contains(&id) || FAILED_LISTS.contains(&id) => {
+            let mut bearers = Vec::new();
+            for _ in 0..=reader.number(1)? {
+                let (kind, item) = reader.field()?;
+                bearers.push(read_bearer(kind, &mut Reader::new(item), reading, FAILED_LISTS.contains(&id))?);
+            }
+            reading.member("e_rabs", bearers);
+            Some(())
+        }
+        _ => None,
+    }
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-struct Bearer {
-    id: u32,
-    qci: Option<u32>,
-    priority: Option<u32>,
-    /// The SGW's end of its tunnel.
-    tunnel: Option<(IpAddr, u32)>,
-    cause: Option<u32>,
-}
-
-/// How many bits the values of a group of causes take.
-pub fn cause_bits(count: u32) -> usize {
-    count.next_power_of_two().trailing_zeros() as usize
-}
-
-fn ue_id(reader: &mut Reader) -> Option<u32> {
-    let length = reader.bits(2)? + 1;
-    reader.number(length as usize)
-}
-
-/// Clause 9.2.1.3. A value that a later version added is flagged, and counted from the end of the first version's.
-fn cause(reader: &mut Reader) -> Option<u32> {
-    let group = reader.bits(4)?;
-    let count = *CAUSES.get(group as usize)?;
-    let value = if reader.flag()? {
-        count + reader.bits(7)?
-    } else {
-        reader.bits(cause_bits(count))?
+/// Returns its identifier.
+fn read_bearer<'a>(kind: u16, item: &mut Reader<'a>, reading: &mut Reading<'a>, has_failed: bool) -> Option<u32> {
+    let has_nas = match kind {
+        TO_SET_UP_WITH_CONTEXT => item.sequence::<2>()?[0],
+        _ => item.sequence::<1>().map(|_| matches!(kind, TO_SET_UP | TO_MODIFY))?,
     };
-    Some(CAUSE_GROUP * group + value)
+    let id = item.small(4)?;
+    reading.put(CoreField::Bearer, id);
+    note_resource(reading, id);
+    let mut tunnel = None;
+    match kind {
+        WITH_CAUSE | NOT_ADMITTED => DIALECT.read_cause(item, reading, has_failed)?,
+        TO_MODIFY => read_quality(item, reading)?,
+        TO_SET_UP | TO_SET_UP_WITH_CONTEXT => {
+            read_quality(item, reading)?;
+            tunnel = Some(item.tunnel_end()?);
+        }
+        TO_SET_UP_FOR_HANDOVER => {
+            tunnel = Some(item.tunnel_end()?);
+            read_quality(item, reading)?;
+        }
+        _ => {}
+    }
+    let tunnel = tunnel.map(|(address, id)| reading.tunnel(address, id));
+    let name = reading.gist().name;
+    if name.is(Trait::Bearer) && !name.is_answer() {
+        // A set-up has the tunnel of its Create Bearer Request. Later requests name only the E-RAB.
+        let named = DIALECT.tie_bearer(reading, id);
+        reading.ties.clues.seeks.push(tunnel.unwrap_or(named));
+    }
+    if has_nas {
+        reading.carry(Protocol::Nas, item.open_type()?);
+    }
+    Some(id)
 }
 
-impl Bearer {
-    fn parse(kind: u32, bytes: &[u8]) -> Option<Self> {
-        let mut reader = Reader::new(bytes);
-        // Whether it has extensions, and whether its identifier is one.
-        reader.bits(3)?;
-        let mut bearer = Self {
-            id: reader.bits(4)?,
-            ..Self::default()
-        };
-        match kind {
-            WITH_CAUSE => bearer.cause = Some(cause(&mut reader)?),
-            TO_MODIFY => bearer.read_quality(&mut reader)?,
-            TO_SET_UP => {
-                bearer.read_quality(&mut reader)?;
-                bearer.read_tunnel(&mut reader)?;
-            }
-            _ => {}
-        }
-        Some(bearer)
+/// Clauses 9.2.1.15, 9.2.1.18 and 9.2.1.60.
+fn read_quality(item: &mut Reader, reading: &mut Reading) -> Option<()> {
+    let [is_guaranteed, is_extended] = item.sequence()?;
+    reading.quality(CoreField::Qci, item.number(1)?);
+    let [is_priority_extended] = item.sequence()?;
+    reading.put(CoreField::Arp, item.bits(4)?);
+    let _pre_emption = item.bits(2)?;
+    item.skip_extensions(is_priority_extended)?;
+    if is_guaranteed {
+        let [are_rates_extended] = item.sequence()?;
+        // The maximum and the guaranteed bit rate, each for both directions.
+        (0..4).try_for_each(|_| item.long_number(3).map(drop))?;
+        item.skip_extensions(are_rates_extended)?;
     }
-
-    /// Clauses 9.2.1.15, 9.2.1.18 and 9.2.1.60.
-    fn read_quality(&mut self, reader: &mut Reader) -> Option<()> {
-        let [_, is_guaranteed, is_extended] = [reader.flag()?, reader.flag()?, reader.flag()?];
-        self.qci = Some(reader.number(1)?);
-        let [_, is_priority_extended] = [reader.flag()?, reader.flag()?];
-        self.priority = Some(reader.bits(4)?);
-        let _pre_emption = reader.bits(2)?;
-        reader.skip_extensions(is_priority_extended)?;
-        if is_guaranteed {
-            let [_, are_rates_extended] = [reader.flag()?, reader.flag()?];
-            // The maximum and the guaranteed bit rate, each for both directions.
-            for _ in 0..4 {
-                let length = reader.bits(3)? + 1;
-                reader.octets(length as usize)?;
-            }
-            reader.skip_extensions(are_rates_extended)?;
-        }
-        reader.skip_extensions(is_extended)
-    }
-
-    /// Clauses 9.2.2.1 and 9.2.2.2. Of a dual address, IPv4 comes first.
-    fn read_tunnel(&mut self, reader: &mut Reader) -> Option<()> {
-        let bits = reader.bits(9)? as usize + 1;
-        let address = match reader.octets(bits.div_ceil(8))? {
-            octets if octets.len() == 16 => IpAddr::from(*octets.first_chunk::<16>()?),
-            octets => IpAddr::from(*octets.first_chunk::<4>()?),
-        };
-        self.tunnel = Some((address, reader.number(4)?));
-        Some(())
-    }
-
-    fn value(&self, field: BearerField) -> Option<u32> {
-        match field {
-            BearerField::Qci => self.qci,
-            BearerField::Arp => self.priority,
-            BearerField::Cause => self.cause,
-        }
-    }
-}
-
-impl S1ap {
-    pub(super) fn parse(bytes: &[u8]) -> Option<(Name, Self)> {
-        let mut reader = Reader::new(bytes);
-        let (is_request, procedure) = (reader.number(1)? == 0, reader.number(1)? as u8);
-        reader.skip_criticality()?;
-        let mut reader = Reader::new(reader.open_type()?);
-        let _has_extensions = reader.flag()?;
-        let count = reader.number(2)?;
-        let mut message = Self {
-            is_request,
-            procedure,
-            bytes: bytes.into(),
-            ..Self::default()
-        };
-        for (id, value) in reader.fields(count)? {
-            let mut value = Reader::new(value);
-            match id {
-                MME_UE_ID => message.mme_ue_id = ue_id(&mut value)?,
-                ENB_UE_ID => message.enb_ue_id = ue_id(&mut value)?,
-                _ if LISTS.contains(&id) => {
-                    let count = value.number(1)? + 1;
-                    for (kind, item) in value.fields(count)? {
-                        message.bearers.push(Bearer::parse(kind, item)?);
-                    }
-                }
-                _ => {}
-            }
-        }
-        Some((
-            Name::S1ap {
-                procedure,
-                request: is_request,
-            },
-            message,
-        ))
-    }
-
-    fn causes(&self) -> impl Iterator<Item = u32> {
-        self.bearers.iter().filter_map(|bearer| bearer.cause)
-    }
-}
-
-impl Signalling for S1ap {
-    fn identity(&self, message: &Message) -> Option<Identity> {
-        let mme = if self.is_request {
-            message.src
-        } else {
-            message.dst
-        };
-        Some(Identity::Exchange(digest((mme.ip(), self.exchange()))))
-    }
-
-    fn describe(&self, message: &Message) -> String {
-        format!("{} for UE {}", message.name.as_request(), self.mme_ue_id)
-    }
-
-    /// A set-up has the tunnel of its Create Bearer Request. Later requests name only the E-RAB.
-    fn clues(&self, message: &Message) -> Clues {
-        if !self.is_request {
-            return Clues::default();
-        }
-        let named = |bearer: &Bearer| {
-            Key::new(
-                JoinKey::RadioBearer,
-                (message.src.ip(), self.mme_ue_id, bearer.id),
-            )
-        };
-        let sought = |bearer: &Bearer| {
-            bearer
-                .tunnel
-                .map_or(named(bearer), |tunnel| Key::new(JoinKey::Tunnel, tunnel))
-        };
-        Clues {
-            seeks: self.bearers.iter().map(sought).collect(),
-            offers: self.bearers.iter().map(named).collect(),
-            is_fresh: true,
-            ..Clues::default()
-        }
-    }
-
-    fn fingerprint(&self, name: Name) -> u64 {
-        digest((name, self.exchange()))
-    }
-
-    fn is_ever_repeated(&self) -> bool {
-        false
-    }
-
-    /// A response lists the E-RABs of its request, those that succeeded first.
-    fn exchange(&self) -> Option<u64> {
-        Some(digest((
-            self.procedure,
-            [self.mme_ue_id, self.enb_ue_id],
-            self.bearers.iter().map(|bearer| bearer.id).min(),
-        )))
-    }
-
-    fn code(&self, _: Name) -> Option<Code> {
-        Some(dictionary::S1AP_CAUSES.code(self.causes().next()?))
-    }
-
-    fn failure_code(&self) -> Option<u32> {
-        self.causes().next().filter(|_| !self.is_request)
-    }
-
-    fn values(&self, field: &Field) -> Vec<Cow<'_, str>> {
-        let &Field::Bearer(field) = field else {
-            return Vec::new();
-        };
-        self.bearers
-            .iter()
-            .filter_map(|bearer| Some(bearer.value(field)?.to_string().into()))
-            .collect()
-    }
-
-    fn dump(&self, name: Name) -> Vec<String> {
-        let mut lines = vec![format!(
-            "{name}, MME UE {}, eNB UE {}",
-            self.mme_ue_id, self.enb_ue_id
-        )];
-        for bearer in &self.bearers {
-            lines.push(format!("E-RAB: {}", bearer.id));
-            lines.extend(BearerField::ALL.iter().filter_map(|&(field, label)| {
-                Some(format!("  {label}: {}", bearer.value(field)?))
-            }));
-            lines.extend(
-                bearer
-                    .tunnel
-                    .map(|(address, id)| format!("  Tunnel: {address}, TEID {id:#x}")),
-            );
-        }
-        lines
-    }
-
-    fn listing(&self) -> (String, serde_json::Value) {
-        let ids: Vec<_> = self.bearers.iter().map(|bearer| bearer.id).collect();
-        (
-            format!("UE {}", self.mme_ue_id),
-            serde_json::json!({"mme_ue_id": self.mme_ue_id, "enb_ue_id": self.enb_ue_id, "e_rabs": ids}),
-        )
-    }
-
-    fn bytes(&self) -> &[u8] {
-        &self.bytes
-    }
+    item.skip_extensions(is_extended)
 }

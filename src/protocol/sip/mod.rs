@@ -27,12 +27,23 @@ pub use super::headers::is_named;
 use super::headers::{Header, Headers};
 use super::isup::Parameters;
 use super::scan::{self, cut};
-use super::{
+use super::{Description, Syntax, 
     Code, Field, Identity, Message, Method, Name, Signalling, Spares, StatusPattern, dictionary,
     digest,
 };
 use super::{compression, multipart, uri};
 pub use session::media_endpoints;
+use crate::capture::Transport;
+
+pub static DESCRIPTION: Description = Description {
+    id: "sip",
+    rules: ["no-final-response", "sip-refused"],
+    transports: &[Transport::Udp, Transport::Tcp, Transport::Sctp],
+    port: 5060,
+    payload_protocol: 0,
+    ping: Some("OPTIONS"),
+    syntax: Syntax::Bespoke { parse_name: name::parse, is_text: true },
+};
 
 /// RFC 3261 clause 18.2.2.
 const DEFAULT_PORT: u16 = 5060;

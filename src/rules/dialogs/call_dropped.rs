@@ -32,7 +32,8 @@ fn finding(trace: &Trace, release: &Release) -> Finding {
             " with ",
             trace.code_in_words(id)
         ];
-        return Finding::refusal(trace, Rule::IsupRefused, id, text).expecting("normal clearing");
+        return Finding::refusal(trace, Rule::Refused(Protocol::Isup), id, text)
+            .expecting("normal clearing");
     }
     let since = |earlier| spelt(trace.timeline.between(earlier, id));
     let (how, seen) = match release.prompt {

@@ -1,8 +1,8 @@
 //! A policy rule outlived the session that it was installed for (3GPP TS 29.214 clause 4.4.4, TS 29.514 clause 4.2.4.2).
 
-use crate::protocol::Name;
 use crate::protocol::codes::{GX, RE_AUTH, SESSION_TERMINATION};
 use crate::protocol::http::Service;
+use crate::protocol::{Name, Trait};
 use crate::rules::{Finding, Force, Rule, say};
 use crate::tap::Wait;
 use crate::timers::T2;
@@ -45,7 +45,7 @@ fn finding(trace: &Trace) -> Option<Finding> {
     // The rule also goes when its bearer does.
     let removes = |transaction: &Transaction| {
         transaction.first > end.min(ending.first) && is_about_rules(&transaction)
-            || matches!(transaction.name, Name::Gtp { .. } | Name::S1ap { .. })
+            || transaction.name.is(Trait::Bearer)
                 && (transaction.name.is_teardown() || !transaction.fate.is_accepted())
     };
     if trace.transactions.iter().any(removes) || trace.bearer_losses().next().is_some() {
@@ -73,7 +73,7 @@ fn finding(trace: &Trace) -> Option<Finding> {
     let has_bearer = trace
         .transactions
         .iter()
-        .any(|transaction| matches!(transaction.name, Name::Gtp { .. } | Name::S1ap { .. }));
+        .any(|transaction| transaction.name.is(Trait::Bearer));
     let finding = finding
         .with_force(Force::error_if(has_bearer))
         .at(Point::Request(install.client, install.name))

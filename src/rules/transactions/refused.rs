@@ -4,9 +4,11 @@ use rustc_hash::FxHashSet;
 
 use crate::call::Standing;
 use crate::protocol::codes::{CREDIT_CONTROL_NOT_APPLICABLE, NO_SUCH_DIALOG};
-use crate::protocol::{Method, Name, Protocol};
+use crate::protocol::{Method, Name, Protocol, Trait};
 use crate::rules::{Finding, Force, Rule, say};
 use crate::trace::{EventId, Fate, Outcome, Point, Subject, Trace, Transaction};
+
+const NOT_FOUND: u16 = 404;
 
 pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     let refused = || {
@@ -34,14 +36,27 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
     for (transaction, refusal) in refused() {
         // A refusal that led to another is as severe as that other one.
         let force = match () {
+            // The refusal of the message that it is inside says this too.
+            () if trace
+                .enclosing(transaction)
+                .is_some_and(|outer| matches!(outer.fate, Fate::Refused(_))) =>
+            {
+                continue;
+            }
+            () if trace.stands_for_itself(transaction.first) => force_in_procedure(
+                trace,
+                transaction,
+                refusal,
+                causes.contains(&transaction.id),
+            ),
             () if Some(transaction.id) == trace.attempt => {
                 force_of_attempt(trace, transaction, refusal)
             }
             () if causes.contains(&transaction.id) => None,
             () => force(trace, transaction, refusal),
         };
-        let may_explain =
-            needed.contains(&Point::Message(refusal)) && (has_failed || is_failure(trace, refusal));
+        let may_explain = needed.contains(&Point::Message(refusal))
+            && (has_failed || is_failure(trace, refusal) || trace.stands_for_itself(refusal));
         if let Some(force) = force.or(may_explain.then_some(Force::Explanation)) {
             findings.push(finding(trace, transaction, refusal).with_force(force));
         }
@@ -68,6 +83,42 @@ fn force_of_attempt(trace: &Trace, attempt: &Transaction, refusal: EventId) -> O
             Some(Force::Error)
         }
         _ => None,
+    }
+}
+
+/// A retry that ends well is no fault, and a query may find nothing.
+fn force_in_procedure(
+    trace: &Trace,
+    transaction: &Transaction,
+    refusal: EventId,
+    led_to_another: bool,
+) -> Option<Force> {
+    let gist = |event| {
+        (
+            trace.event(event).name,
+            trace.message(event).code().map(|code| code.number),
+        )
+    };
+    let is_said_again = || {
+        trace.later_in_procedure(refusal).any(|later| {
+            gist(later) == gist(refusal) && trace.event(later).from == trace.event(refusal).from
+        })
+    };
+    let is_race = trace.asks_again(refusal)
+        && Some(transaction.id) != trace.attempt
+        && transaction.name.protocol() != Protocol::Nas;
+    match () {
+        () if trace.is_replaced(transaction) => Some(Force::Warning)
+            .filter(|_| !led_to_another && !trace.asks_again(refusal) && !is_said_again()),
+        () if transaction.name.is_teardown() || transaction.name.is(Trait::Optional) || is_race => {
+            Some(Force::Warning)
+        }
+        () if trace.is_essential(transaction) => Some(Force::Error),
+        () if led_to_another => None,
+        () if trace.was_survived(transaction, refusal) || trace.outcome == Outcome::Answered => {
+            Some(Force::Warning).filter(|_| trace.event(refusal).name.status() != Some(NOT_FOUND))
+        }
+        () => Some(Force::Error),
     }
 }
 
@@ -136,8 +187,8 @@ fn is_race(trace: &Trace, transaction: &Transaction, refusal: EventId) -> bool {
 
 fn finding(trace: &Trace, transaction: &Transaction, refusal: EventId) -> Finding {
     let (rule, code) = (
-        Rule::for_requests(transaction.name.protocol()).1,
-        trace.code_in_words(refusal),
+        Rule::Refused(transaction.name.protocol()),
+        trace.code_in_words(refusal) + &trace.details_in(refusal),
     );
     let is_declined = trace.outline.emergency
         && trace.outcome == Outcome::Declined

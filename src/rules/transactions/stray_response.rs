@@ -1,6 +1,6 @@
 //! A response answers no request in the capture, or names its own wrongly.
 
-use crate::protocol::Sip;
+use crate::protocol::{Sip, Trait};
 use crate::rules::{Finding, Force, Rule, Sentence, say};
 use crate::tap::{Sign, Wait};
 use crate::trace::{Aspect, EventId, Fate, Point, Subject, Trace, Transaction};
@@ -11,7 +11,10 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         findings.extend(
             misnamed(trace, transaction).or_else(|| with_other_hop_identifier(trace, transaction)),
         );
-        if transaction.request.is_none() && !only_ends_call {
+        // In the packet core, an answer shows how its request went, and the request may have been ciphered.
+        let speaks_for_itself =
+            trace.procedure_of(transaction.first).is_some() && !transaction.name.is(Trait::Bearer);
+        if transaction.request.is_none() && !only_ends_call && !speaks_for_itself {
             findings.push(without_request(trace, transaction));
         }
     }

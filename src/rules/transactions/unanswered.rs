@@ -1,11 +1,13 @@
 //! A request never got its final answer, or got it only after its client had given up.
 
 use crate::protocol::codes::{ACM, GRS, IAM, REQUEST_TERMINATED, RSC};
-use crate::protocol::{Method, Name, Protocol, StatusPattern};
+use crate::protocol::{CoreField, Method, Name, Protocol, StatusPattern, Trait};
 use crate::rules::{Finding, Force, Rule, say};
 use crate::tap::{Sign, Wait};
-use crate::timers::{ALERTING, REACTION, SIP_TIMEOUT, T2, spelt};
-use crate::trace::{EventId, Fate, Outcome, Point, Trace, Transaction, is_timeout};
+use crate::timers::{ALERTING, CORE_REQUEST, REACTION, SIP_TIMEOUT, T2, spelt};
+use crate::trace::{
+    EventId, Fate, Outcome, Point, Silence, Subject, Trace, Transaction, is_timeout,
+};
 
 const QUOTED: &[&str] = &["CSeq", "Session-Id"];
 
@@ -16,6 +18,9 @@ pub(super) fn check(trace: &Trace, findings: &mut Vec<Finding>) {
         .filter(|transaction| transaction.name != Name::ACK)
     {
         match (transaction.request, transaction.fate) {
+            (Some(request), Fate::Open) if trace.procedure_of(request).is_some() => {
+                findings.extend(in_procedure(trace, transaction, request))
+            }
             (Some(request), Fate::Open | Fate::Implied(_)) if is_owed(trace, transaction) => {
                 findings.push(unanswered(trace, transaction, request))
             }
@@ -77,7 +82,7 @@ fn too_late(trace: &Trace, transaction: &Transaction, request: EventId) -> Findi
         transaction.client,
         " in time"
     ];
-    let rule = Rule::for_requests(transaction.name.protocol()).0;
+    let rule = Rule::Unanswered(transaction.name.protocol());
     let finding = Finding::owed(
         trace,
         rule,
@@ -135,6 +140,96 @@ fn unanswered(trace: &Trace, transaction: &Transaction, request: EventId) -> Fin
         .at(Point::Answer(request))
         .with_force(force(trace, transaction))
         .quoting(trace, request, QUOTED)
+}
+
+/// In the packet core each request has a timer of its own, and a UE's connection may end under it.
+fn in_procedure(trace: &Trace, transaction: &Transaction, request: EventId) -> Option<Finding> {
+    let is_attempt = Some(transaction.id) == trace.attempt && trace.outline.subject.is_access();
+    let ended = match transaction.silence {
+        None => None,
+        Some(Silence::Owed(end)) => end,
+        // An update may be accepted with nothing but ciphered NAS, and a first access may not.
+        Some(Silence::Ciphered)
+            if is_attempt && trace.outcome == Outcome::Unknown && !is_update(trace, request) =>
+        {
+            None
+        }
+        Some(_) => return None,
+    };
+    let upstream = trace.lineage(transaction).skip(1).filter_map(|upstream| {
+        upstream
+            .fate
+            .response()
+            .map(|response| (upstream, response))
+    });
+    let upstream: Vec<_> = upstream
+        .filter(|&(_, response)| {
+            response > request && trace.message(response).frame != trace.message(request).frame
+        })
+        .collect();
+    let gave_up = ended.or(upstream
+        .iter()
+        .find(|(upstream, _)| !upstream.fate.is_accepted())
+        .map(|(_, response)| *response));
+    let wait = match gave_up {
+        Some(end) if ended.is_some() || trace.timeline.between(request, end) >= REACTION => {
+            Wait::Over
+        }
+        _ => Wait::After(
+            request,
+            transaction
+                .name
+                .row()
+                .map_or(CORE_REQUEST, |row| row.patience),
+        ),
+    };
+    // A node that accepts what it was asked has had the answer that it needed for that.
+    let is_implied = upstream
+        .first()
+        .is_some_and(|(upstream, _)| upstream.fate.is_accepted() && upstream.name.row().is_some())
+        && trace.is_essential(transaction)
+        && !transaction.name.protocol().is_on_radio_side()
+        && !trace.timeline.is_insistent(request);
+    let mut finding = lacking(trace, transaction, request, wait).with_sign(if is_implied {
+        Sign::WasSent
+    } else {
+        Sign::None
+    });
+    if let Some(end) = gave_up.filter(|_| matches!(wait, Wait::Over)) {
+        finding = finding.passed_by(end);
+    }
+    finding.outage = trace.outage_of(transaction).map(|outage| outage.number);
+    let is_dispensable = transaction.name.is(Trait::Optional)
+        || transaction.name.protocol() == Protocol::Http
+            && !trace.is_essential(transaction)
+            && trace.outcome == Outcome::Answered;
+    let is_said_again = transaction
+        .retry
+        .is_some_and(|retry| trace.transactions[retry].awaits_answer());
+    let force = if is_said_again {
+        Force::Explanation
+    } else {
+        Force::error_if(!trace.is_replaced(transaction) && !is_dispensable)
+    };
+    Some(
+        finding
+            .at(Point::Answer(request))
+            .with_force(force)
+            .quoting(trace, request, QUOTED),
+    )
+}
+
+fn is_update(trace: &Trace, request: EventId) -> bool {
+    let types = trace
+        .message(request)
+        .tabled()
+        .map(|tabled| tabled.field(CoreField::Type));
+    trace.outline.subject == Subject::TrackingAreaUpdate
+        || types.is_some_and(|types| {
+            types
+                .iter()
+                .any(|kind| kind == "periodic" || kind == "mobility")
+        })
 }
 
 fn force(trace: &Trace, transaction: &Transaction) -> Force {
@@ -240,7 +335,7 @@ fn lacking(trace: &Trace, transaction: &Transaction, request: EventId, wait: Wai
         ];
         return owed(Rule::No487, text).quoting(trace, cancel, &["CSeq"]);
     }
-    let rule = Rule::for_requests(transaction.name.protocol()).0;
+    let rule = Rule::Unanswered(transaction.name.protocol());
     let (rule, verb) = match transaction.name {
         name if name.clears_circuit() => (Rule::NoRlc, " never completed the "),
         _ if transaction.responses.is_empty() => (rule, " never answered "),

@@ -3,7 +3,8 @@
 use super::{Call, REALM};
 use crate::protocol::Method;
 use crate::protocol::codes::{
-    AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, LOCATION_INFO, RE_AUTH, RX, SESSION_TERMINATION,
+    AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, LOCATION_INFO, RE_AUTH, RX, S6A, S13,
+    SESSION_TERMINATION,
 };
 use crate::synth::draft;
 use crate::synth::draft::diameter::{Avp, Draft, VENDOR_3GPP, group, number, text};
@@ -161,7 +162,20 @@ impl Call<'_> {
                 .iter()
                 .any(|leg| leg.method == Method::Register)
         };
+        let imsi = || {
+            group(
+                "Subscription-Id",
+                [
+                    number("Subscription-Id-Type", 1),
+                    text("Subscription-Id-Data", self.imsi()),
+                ],
+            )
+        };
         match (session.application, command) {
+            (S6A | S13, _) if self.flow.draws_procedures() => vec![text("User-Name", self.imsi())],
+            (_, CREDIT_CONTROL) if self.flow.draws_procedures() && self.script.legs.is_empty() => {
+                vec![imsi(), phone()]
+            }
             (_, SESSION_TERMINATION) => vec![number("Termination-Cause", 1)],
             (RX, AA) => {
                 let is_call = self.script.legs.is_empty()

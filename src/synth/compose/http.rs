@@ -35,8 +35,10 @@ impl Call<'_> {
             target: String::new(),
             headers: Vec::new(),
             body: Parts::default(),
+            core: None,
         };
         match line.name.service() {
+            Some(Service::Core(operation)) => self.core_operation(&mut draft, operation, line),
             Some(service) if is_request => {
                 draft.target = self.path(service, resource);
                 let (media_type, text) = self.question(service, line, resource);
@@ -59,7 +61,7 @@ impl Call<'_> {
     pub(super) fn name_call(&self, invite: &mut sip::Draft) {
         let requests = || {
             self.script.lines.iter().filter(
-                |line| matches!(line.name, Name::HttpRequest(operation) if !operation.is_policy()),
+                |line| matches!(line.name, Name::HttpRequest(operation) if !operation.service.is_some_and(Service::is_service_based)),
             )
         };
         if requests().next().is_some() {
@@ -98,6 +100,7 @@ impl Call<'_> {
             | Service::ListServicesByLocation
             | Service::GetServiceBoundary => "/LoST".into(),
             Service::LocationRequest => self.location_path(),
+            Service::Core(operation) => self.core_path(operation),
             Service::LogEvent => "/LogEvents".into(),
             Service::AppSessionCreate => N5.into(),
             Service::AppSessionUpdate => format!("{N5}/{id}"),
@@ -189,7 +192,7 @@ impl Call<'_> {
                 "qosDecs": {"voice": {"qosId": "voice", "5qi": 1, "arp": {"priorityLevel": self.priority()}}},
             }}),
             Service::PolicyCreate => {
-                json!({"ipv4Address": phone, "notificationUri": format!("{callback}/policies/{id}")})
+                json!({"supi": format!("imsi-{}", self.imsi()), "ipv4Address": phone, "notificationUri": format!("{callback}/policies/{id}")})
             }
             Service::PolicyUpdate => json!({"ipv4Address": phone}),
             _ => json!({}),

@@ -1,12 +1,13 @@
 //! Fills a script with one call's addresses, numbers and identifiers.
 
+mod core;
 mod diameter;
 mod http;
 mod sip;
 
 use std::net::{Ipv4Addr, SocketAddrV4};
 
-use super::draft::{Draft, Edit, gtp, isup, s1ap};
+use super::draft::{Draft, Edit, isup};
 use super::network::{Network, REALM};
 use super::satisfy::Setting;
 use super::script::{Detail, Line, Script};
@@ -26,6 +27,7 @@ pub struct Packet {
     pub transport: Transport,
     pub src: Ipv4Addr,
     pub dst: Ipv4Addr,
+    /// Empty for one that another packet stands for.
     pub payload: Vec<u8>,
 }
 
@@ -70,17 +72,30 @@ impl Plan<'_> {
             drafts: Vec::with_capacity(script.lines.len()),
         };
         for line in &script.lines {
+            if !super::draft::core::can_write(line.name.protocol()) {
+                return Err(Problem::new(
+                    format!("synth cannot write {}", line.name),
+                    "leave its arrows out of the flow, or record a real capture",
+                ));
+            }
             let mut draft = call.draft(line);
             self.meet_checks(&call, line, &mut draft)?;
             call.drafts.push(draft);
         }
-        let packet = |(index, (line, draft)): (usize, (&Line, &Draft))| Packet {
-            name: line.name,
-            exchange: call.exchange(line.answers.unwrap_or(index)),
-            transport: self.transports.of(line),
-            src: network.address(line.from, number),
-            dst: network.address(line.to, number),
-            payload: draft.encode(),
+        let packet = |(index, (line, draft)): (usize, (&Line, &Draft))| {
+            let [from, to] = call.on_wire(line, index);
+            Packet {
+                name: draft.core().map_or(line.name, |core| core.outermost()),
+                exchange: call.exchange(line.answers.unwrap_or(index)),
+                transport: self.transports.of(line),
+                src: network.address(from, number),
+                dst: network.address(to, number),
+                payload: if call.is_drawn_twice(index) {
+                    Vec::new()
+                } else {
+                    draft.encode()
+                },
+            }
         };
         Ok(Composed {
             packets: script
@@ -140,19 +155,7 @@ impl Call<'_> {
                 self.network
                     .circuit([line.from, line.to], self.number, circuit),
             ),
-            (_, Name::Gtp { procedure, request }) => Draft::Gtp(gtp::Draft::new(
-                procedure,
-                request,
-                [self.number + 1, self.transaction(line)],
-                self.bearer_ends(),
-                self.priority(),
-            )),
-            (_, Name::S1ap { procedure, request }) => Draft::S1ap(s1ap::Draft::new(
-                procedure,
-                request,
-                self.number + 1,
-                self.priority(),
-            )),
+            (Detail::Core, _) => Draft::Core(self.core(line)),
             (&Detail::Http(resource), _) => Draft::Http(self.http(line, resource)),
             _ => unreachable!("a line's detail is of its own protocol"),
         }

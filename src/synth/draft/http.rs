@@ -13,10 +13,13 @@ pub struct Draft {
     pub target: String,
     pub headers: Vec<(String, String)>,
     pub body: Parts,
+    /// For a request to the 5G core, what checks may put into a NAS part of its body.
+    pub core: Option<Box<super::core::Draft>>,
 }
 
 pub fn is_version2(name: Name) -> bool {
-    name.service().is_some_and(|service| service.is_policy())
+    name.service()
+        .is_some_and(|service| service.is_service_based())
 }
 
 impl Draft {
@@ -40,13 +43,19 @@ impl Draft {
                 self.headers
                     .extend((!matches!(edit, Edit::Remove)).then(|| (name.clone(), value)));
             }
+            Field::Core(field) => self.core.as_mut()?.edit(*field, edit)?,
             _ => self.body.edit(field, edit)?,
         }
         Some(())
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
-        let (media_type, body) = multipart::encode("related", &Vec::from_iter(self.body.iter()));
+        let nas = self.core.as_ref().and_then(|core| core.nas(false));
+        let nas = nas
+            .iter()
+            .map(|nas| multipart::Part::new("application/vnd.3gpp.5gnas", nas));
+        let (media_type, body) =
+            multipart::encode("related", &Vec::from_iter(self.body.iter().chain(nas)));
         let status = self.name.status();
         let length = body.len().to_string();
         let computed = [

@@ -1,13 +1,12 @@
 //! Messages that can still be edited, and their encoding.
 
+pub mod core;
 pub mod diameter;
 pub(super) mod document;
-pub mod gtp;
 pub mod http;
 pub mod isup;
 mod multipart;
 pub mod parts;
-pub mod s1ap;
 pub mod sdp;
 pub mod sip;
 
@@ -18,9 +17,8 @@ pub enum Draft {
     Sip(sip::Draft),
     Diameter(diameter::Draft),
     Isup(isup::Draft, super::network::Circuit),
-    Gtp(gtp::Draft),
     Http(http::Draft),
-    S1ap(s1ap::Draft),
+    Core(core::Draft),
 }
 
 /// A change to one field. Values are written as checks write them.
@@ -50,9 +48,16 @@ impl Draft {
             (Self::Sip(sip), _) => sip.edit(field, edit),
             (Self::Diameter(diameter), Field::Avp(path)) => diameter.edit(path, edit),
             (Self::Isup(isup, _), Field::Isup(code)) => isup.edit(*code, edit),
-            (Self::Gtp(gtp), Field::Bearer(field)) => gtp.edit(*field, edit),
+
             (Self::Http(http), _) => http.edit(field, edit),
-            (Self::S1ap(s1ap), Field::Bearer(field)) => s1ap.edit(*field, edit),
+            (Self::Core(core), Field::Core(field)) => core.edit(*field, edit),
+            _ => None,
+        }
+    }
+
+    pub fn core(&self) -> Option<&core::Draft> {
+        match self {
+            Self::Core(core) => Some(core),
             _ => None,
         }
     }
@@ -70,9 +75,9 @@ impl Draft {
             Self::Sip(sip) => sip.encode(),
             Self::Diameter(diameter) => diameter.encode(),
             Self::Isup(isup, circuit) => isup.in_m3ua(circuit),
-            Self::Gtp(gtp) => gtp.encode(),
+
             Self::Http(http) => http.encode(),
-            Self::S1ap(s1ap) => s1ap.encode(),
+            Self::Core(core) => core.encode(),
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::flow::{Role, Step};
 use crate::protocol::codes::{
     AA, GX, IAM, RE_AUTH, REL, REQUEST_TERMINATED, RLC, SESSION_TERMINATION,
 };
-use crate::protocol::{Method, Name};
+use crate::protocol::{Method, Name, Protocol, Trait};
 
 impl Writer<'_> {
     pub(super) fn close(&mut self) {
@@ -37,6 +37,7 @@ impl Writer<'_> {
             if !line.name.expects_answer()
                 || line.source == Source::Implied
                 || script.final_answer(request).is_some()
+                || self.is_answered_inside(request)
             {
                 continue;
             }
@@ -68,8 +69,29 @@ impl Writer<'_> {
             } else {
                 passed_back.unwrap_or(200)
             };
-            self.answer(request, status, Source::Undrawn);
+            let answer = self.answer(request, status, Source::Undrawn);
+            // An Attach Accept wants an Attach Complete.
+            if self.script.lines[answer].name.expects_answer() {
+                self.answer(answer, status, Source::Undrawn);
+            }
         }
+    }
+
+    /// Whether a later arrow has the answer inside it, by its label or by being ciphered.
+    fn is_answered_inside(&self, request: usize) -> bool {
+        let asked = self.script.lines[request].name;
+        let later = (request..self.script.lines.len())
+            .filter_map(|line| self.step(&self.script.lines[line]));
+        let is_ciphered = asked.protocol() == Protocol::Nas
+            && self.script.lines[request..]
+                .iter()
+                .any(|line| line.name.is(Trait::Opaque));
+        is_ciphered
+            || asked.row().is_some_and(|asked| {
+                later
+                    .flat_map(Step::carried)
+                    .any(|inner| inner.row().is_some_and(|inner| inner.answers(asked)))
+            })
     }
 
     /// An accepted subscription is owed a NOTIFY (RFC 6665 clause 4.2.1.2, RFC 3515 clause 2.4.4).

@@ -9,10 +9,9 @@ mod sessions;
 
 use std::collections::BTreeSet;
 
-use super::draft::gtp;
 use super::network::Network;
 use crate::flow::{Order, Role};
-use crate::protocol::codes::{ANM, CREATE_BEARER, DEVICE_WATCHDOG, ERAB_SETUP};
+use crate::protocol::codes::{ANM, DEVICE_WATCHDOG};
 use crate::protocol::http::Verb;
 use crate::protocol::{Method, Name, Protocol, StatusPattern};
 pub use content::Preconditions;
@@ -24,8 +23,6 @@ pub use sessions::Session;
 /// ITU-T Q.763 table 4.
 const UNBLOCKING: u8 = 20;
 const UNBLOCKING_ACKNOWLEDGEMENT: u8 = 22;
-/// 3GPP TS 36.413 clause 9.3.6.
-const MME_CONFIGURATION_UPDATE: u8 = 30;
 
 #[derive(Default)]
 pub struct Script {
@@ -74,7 +71,7 @@ pub enum Detail {
     Session(usize),
     Circuit(usize),
     Http(Resource),
-    Bearer,
+    Core,
 }
 
 /// The way between two nodes in one protocol, whichever of them sends.
@@ -107,12 +104,7 @@ impl Script {
         writer.open_gx_session();
         for (visit, name) in order.named() {
             let (from, to) = order.hop(visit);
-            if name
-                == (Name::S1ap {
-                    procedure: ERAB_SETUP,
-                    request: true,
-                })
-            {
+            if name.is_called("E-RAB Setup Request") && !order.flow.draws_procedures() {
                 writer.create_bearer(from);
             }
             let links = order.links[visit];
@@ -150,14 +142,14 @@ impl Script {
                 Protocol::Sip => Name::SipRequest(Method::Options),
                 Protocol::Diameter => diameter_request(DEVICE_WATCHDOG),
                 Protocol::Isup => Name::Isup(UNBLOCKING),
-                Protocol::Gtp => Name::Gtp {
-                    procedure: gtp::ECHO,
-                    request: true,
-                },
                 Protocol::Http => Name::HttpRequest(Verb::Options.into()),
-                Protocol::S1ap => Name::S1ap {
-                    procedure: MME_CONFIGURATION_UPDATE,
-                    request: true,
+                _ => match protocol
+                    .messages()
+                    .find(|(name, _)| name.is_upkeep() && name.expects_answer())
+                {
+                    Some((ping, _)) => ping,
+                    // The hop of NAS is that of its carrier, which the rest of the call shows.
+                    None => continue,
                 },
             };
             let asked = writer.add(Line::new(request, from, to, Source::Undrawn));
@@ -186,9 +178,10 @@ impl Script {
     }
 
     fn final_answer(&self, request: usize) -> Option<&Line> {
-        self.lines[request..]
-            .iter()
-            .find(|line| line.answers == Some(request) && line.name.is_final_answer())
+        self.lines[request..].iter().find(|line| {
+            line.answers == Some(request)
+                && (line.name.is_final_answer() || line.name.row().is_some())
+        })
     }
 }
 
@@ -246,7 +239,7 @@ impl Line {
             answers: None,
             copies: None,
             needs: Vec::new(),
-            detail: Detail::Bearer,
+            detail: Detail::Core,
             passed_to: Vec::new(),
             shows_sdp: false,
         }
@@ -309,6 +302,20 @@ impl<'a> Writer<'a> {
     }
 
     fn add(&mut self, mut line: Line) -> usize {
+        // A request of the packet core may settle another, as an Initial Context Setup does a Service Request.
+        if let Some(row) = line
+            .name
+            .row()
+            .filter(|row| !row.is_answer() && row.is_request())
+        {
+            let is_open = |&request: &usize| {
+                let asked = &self.script.lines[request];
+                asked.to == line.from
+                    && asked.name.row().is_some_and(|asked| row.answers(asked))
+                    && self.script.final_answer(request).is_none()
+            };
+            line.answers = (0..self.script.lines.len()).rfind(is_open);
+        }
         if let Some(request) = line.name.request().filter(|_| line.answers.is_none()) {
             // SIP alone may answer one request twice.
             let asked = (self.script)
@@ -325,7 +332,7 @@ impl<'a> Writer<'a> {
             Protocol::Diameter => Detail::Session(self.session(&mut line)),
             Protocol::Isup => Detail::Circuit(self.circuit(&mut line)),
             Protocol::Http => Detail::Http(self.resource(&line)),
-            Protocol::Gtp | Protocol::S1ap => Detail::Bearer,
+            _ => Detail::Core,
         };
         self.script.lines.push(line);
         let added = self.script.lines.len() - 1;
@@ -335,9 +342,8 @@ impl<'a> Writer<'a> {
 
     /// Only the tunnel in a Create Bearer Request says which call an E-RAB is for, so one comes first, drawn or not.
     fn create_bearer(&mut self, mme: Role) {
-        let name = Name::Gtp {
-            procedure: CREATE_BEARER,
-            request: true,
+        let Some(name) = Protocol::Gtp.message("Create Bearer Request") else {
+            return;
         };
         let lines = &self.script.lines;
         let gateway = lines

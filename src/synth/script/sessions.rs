@@ -3,7 +3,7 @@
 use super::{Detail, Line, Script, Source, Writer, diameter_request};
 use crate::flow::Role;
 use crate::protocol::codes::{
-    AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, IAM, RE_AUTH, RX, SESSION_TERMINATION,
+    AA, ABORT_SESSION, CREDIT_CONTROL, CX, GX, IAM, RE_AUTH, RX, S6A, S13, SESSION_TERMINATION,
 };
 use crate::protocol::{Name, Protocol};
 
@@ -12,8 +12,6 @@ const COMMON: u32 = 0;
 const ACCOUNTING: u32 = 3;
 const CHARGING: u32 = 4;
 const SH: u32 = 16_777_217;
-const S6A: u32 = 16_777_251;
-const S13: u32 = 16_777_252;
 const SLG: u32 = 16_777_255;
 const SWM: u32 = 16_777_264;
 const SLH: u32 = 16_777_291;

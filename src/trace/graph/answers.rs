@@ -201,6 +201,9 @@ impl Builder<'_> {
         for other in failed.filter(is_needed) {
             self.needed(point, other, until);
         }
+        if has_preconditions {
+            self.add_bearer_troubles(point, until);
+        }
         for &response in invite
             .responses
             .iter()

@@ -13,6 +13,7 @@ impl Builder<'_> {
                     self.needed(Point::Message(loss), transaction, Some(loss));
                 }
             }
+            self.add_bearer_troubles(Point::Message(loss), Some(loss));
         }
     }
 }

@@ -11,6 +11,7 @@ mod bearers;
 mod media;
 mod objections;
 mod outages;
+mod procedures;
 mod refreshes;
 mod refusals;
 mod releases;
@@ -77,6 +78,8 @@ impl Graph {
             trace,
             edges: Vec::new(),
         };
+        // These are more exact than what follows, and so come first.
+        builder.add_procedures();
         builder.add_answers();
         builder.add_refusals();
         builder.add_acknowledgements();

@@ -22,6 +22,8 @@ fn has_nowhere_to_go(refusal: &Message) -> bool {
         ) | (Protocol::Http, Some(500..))
             | (Protocol::Diameter, Some(3002..=3004 | 5012))
             | (Protocol::Isup, Some(3 | 27 | 34 | 38 | 41 | 102))
+ // No resources, a peer that does not respond, and a failure of the network.
+ | (Protocol::Gtp, Some(72 | 73 | 100)) | (Protocol::Nas, Some(17 | 26 | 38 | 90 | 111))
     )
 }
 

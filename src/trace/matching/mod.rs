@@ -4,6 +4,7 @@
 mod circuits;
 mod nameless;
 mod orphans;
+mod tabled;
 mod upstream;
 
 use rustc_hash::FxHashMap;
@@ -107,13 +108,14 @@ impl Matching {
         for (index, message) in messages.iter().enumerate() {
             match message.isup() {
                 Some(isup) => matcher.take_isup(index, isup),
+                None if let Some(gist) = message.gist() => matcher.take_tabled(index, gist),
                 None if !message.name.is_answer() => matcher.take_request(index),
                 None => {}
             }
         }
         // A second pass, because taps with skewed clocks can show an answer ahead of its request.
         for (index, message) in messages.iter().enumerate() {
-            if message.name.is_answer() {
+            if message.name.is_answer() && message.tabled().is_none() {
                 matcher.take_response(index);
             }
         }

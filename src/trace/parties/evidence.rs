@@ -1,5 +1,7 @@
 //! What shows, in each protocol, that two endpoints are one node.
 
+use std::net::{IpAddr, Ipv4Addr};
+
 use super::{End, Ends, Precision};
 use crate::call::{Entry, NodeId, NodeSet};
 use crate::protocol::diameter::AvpId;
@@ -69,8 +71,14 @@ impl<'a> Ends<'a> {
             let (client, server) = ends_of(number);
             let parts = operation
                 .service
-                .filter(|service| service.is_policy())
+                .filter(|service| service.is_service_based())
                 .map_or((Part::Server, Part::Server), Part::in_service);
+            let shown = |end: usize, usual| {
+                Some(self.ends[end].part)
+                    .filter(|part| *part != Part::Server)
+                    .unwrap_or(usual)
+            };
+            let parts = (shown(client, parts.0), shown(server, parts.1));
             let host = self.ends[client].endpoint.ip();
             talks_to_itself.extend((host == self.ends[server].endpoint.ip()).then_some(host));
             for side in [(client, parts.0), (server, parts.1)] {
@@ -92,7 +100,11 @@ impl<'a> Ends<'a> {
                                 .iter()
                                 .any(|&end| self.ends[end].endpoint.port() == 0)
                     }
-                    _ => host == other_host || host.is_loopback() && other_host.is_loopback(),
+                    _ => {
+                        host == other_host
+                            || [host, other_host].iter().all(IpAddr::is_loopback)
+                                && [host, other_host].contains(&Ipv4Addr::LOCALHOST.into())
+                    }
                 };
                 if is_one_node {
                     self.unite(one, other);

@@ -38,6 +38,8 @@ struct End<'a> {
     /// It opened a connection from a port that it does not listen on.
     ephemeral: bool,
     relay: bool,
+    /// What the messages of a procedure show it to be.
+    part: Part,
     listed: Option<(Precision, &'a NodeSet)>,
     /// The end that stands for its party, or one nearer to that.
     leader: usize,
@@ -88,7 +90,7 @@ impl<'a> Ends<'a> {
         let (mut src, mut dst, mut codes) = (message.src, message.dst, (None, None));
         if let Some(isup) = message.isup() {
             codes = (Some(isup.opc), Some(isup.dpc));
-        } else if protocol == Protocol::Gtp {
+        } else if protocol.is_tabled() && !protocol.is_on_radio_side() && src.ip() != dst.ip() {
             src.set_port(0);
             dst.set_port(0);
         } else if protocol == Protocol::Http {
@@ -98,7 +100,11 @@ impl<'a> Ends<'a> {
             } else {
                 &mut src
             };
-            if !message.name.service().is_some_and(Service::is_policy) {
+            if !message
+                .name
+                .service()
+                .is_some_and(Service::is_service_based)
+            {
                 client.set_port(0);
             }
         }
@@ -106,6 +112,12 @@ impl<'a> Ends<'a> {
             self.find(protocol, src, codes.0)?,
             self.find(protocol, dst, codes.1)?,
         );
+        for (end, part) in [from, to]
+            .into_iter()
+            .zip(message.core_parts().into_iter().flatten())
+        {
+            self.note_part(end, part);
+        }
         if let Some(sip) = message
             .sip()
             .filter(|_| !message.name.is_answer() && self.ends[from].host_name.is_none())
@@ -123,6 +135,23 @@ impl<'a> Ends<'a> {
             }
         }
         Some((from, to))
+    }
+
+    fn note_part(&mut self, end: usize, part: Part) {
+        if self.ends[end].part != Part::Server {
+            return;
+        }
+        self.ends[end].part = part;
+        // NAS shows a UE only by the address of its base station, which it may change.
+        if part == Part::Ue {
+            self.ends[end].listed = None;
+            if let Some(earlier) = self.ends[..end]
+                .iter()
+                .position(|other| other.part == Part::Ue)
+            {
+                self.unite(earlier, end);
+            }
+        }
     }
 
     fn find(
@@ -155,6 +184,7 @@ impl<'a> Ends<'a> {
             host_name: None,
             ephemeral: false,
             relay: false,
+            part: Part::Server,
             listed,
             leader,
         });
@@ -234,7 +264,7 @@ impl<'a> Ends<'a> {
                         hosts.push(ip);
                         hosts.len() - 1
                     });
-                let host = (!ip.is_unspecified()).then_some(host as u16);
+                let host = (!ip.is_unspecified() && end.part != Part::Ue).then_some(host as u16);
                 found.parties.push(Party {
                     protocol: end.protocol,
                     is_transparent: nodes.iter().any(|&node| self.nodes.is_transparent(node)),
@@ -249,6 +279,9 @@ impl<'a> Ends<'a> {
                 });
             }
             let party = &mut found.parties[party_of[index].index()];
+            if party.part == Part::Server || end.part == Part::Scp {
+                party.part = end.part;
+            }
             if party.nodes.len() != 1 && party.hint.is_none() {
                 party.hint = end.host_name.and_then(|host| self.nodes.suggested_by(host));
             }

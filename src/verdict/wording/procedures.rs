@@ -76,7 +76,19 @@ impl Wording<'_> {
         let (name, answer) = (self.name(request), &self.account.view.events[answer]);
         let [asker, asked] = self.asker_and_asked(request);
         let (kind, refusal) = match answer.failure_code {
-            Some(code) => (Kind::Content, format!("cause {code}")),
+            Some(code) => {
+                let causes = answer
+                    .name
+                    .protocol()
+                    .format()
+                    .and_then(|format| format.causes);
+                (
+                    Kind::Content,
+                    causes.map_or(format!("cause {code}"), |causes| {
+                        format!("cause {}", causes.code(code))
+                    }),
+                )
+            }
             None => (Kind::WrongMessage, answer.name.to_string()),
         };
         Deviation {
