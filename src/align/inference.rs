@@ -246,6 +246,11 @@ impl<'a> Inference<'a> {
         let is_miscast = match found.part {
             Part::Relay => self.reference.is_leaf[role],
             Part::Callee => self.reference.passes_on_invite[role],
+            // GTP says which end of an interface each of these is.
+            Part::Mme | Part::Sgw | Part::Pgw => {
+                let is = |kind: &str| self.reference.flow.is_named_as(role, kind);
+                !is(&found.part.to_string().to_lowercase()) && is("mme sgw pgw")
+            }
             _ => false,
         };
         named + HINT * (Score::from(opens) + Score::from(is_learnt) - Score::from(is_miscast))

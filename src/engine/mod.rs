@@ -173,6 +173,8 @@ fn conclude<'a>(
     }
     let capture = CaptureInfo {
         other_calls: records.other_calls,
+        other_procedures: records.other_procedures,
+        ciphered_nas: records.ciphered_nas,
         unjoined: records.unjoined,
         web_messages: records.web + capture.web_messages,
         pings,

@@ -12,7 +12,7 @@ use crate::behaviour::Profile;
 use crate::call::{Call, Found, NodeSet, Standing};
 use crate::capture::Timestamp;
 use crate::clock::Clocks;
-use crate::protocol::{Message, Protocol, Spent};
+use crate::protocol::{Message, Protocol, Spent, Trait};
 use crate::results::MessageText;
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::tap::Tap;
@@ -41,6 +41,8 @@ pub struct Records {
     filed: Vec<Slot>,
     /// What no judge had anything to say about.
     pub other_calls: usize,
+    pub other_procedures: usize,
+    pub ciphered_nas: usize,
     pub unjoined: usize,
     pub not_selected: usize,
     /// In messages.
@@ -52,7 +54,8 @@ impl Records {
         match call.standing {
             _ if call.speaks_only(Protocol::Http) => self.web += call.messages.len(),
             _ if !is_selected || call.messages.iter().all(|message| message.name.is_upkeep()) => {}
-            Standing::Call | Standing::Procedure => self.other_calls += 1,
+            Standing::Call => self.other_calls += 1,
+            Standing::Procedure => self.other_procedures += 1,
             Standing::Loose | Standing::Ambiguous => self.unjoined += 1,
             Standing::Signalling => {}
         }
@@ -194,6 +197,11 @@ impl<'a> Recorder<'a> {
                 .judge(&self.options.house_rules, trace, fit, references),
             false => Vec::new(),
         };
+        records.ciphered_nas += trace
+            .events()
+            .iter()
+            .filter(|event| call.is_selected && event.name.is(Trait::Opaque))
+            .count();
         if fit.is_none() {
             records
                 .tap

@@ -48,8 +48,14 @@ impl Choice {
         self.candidates += usize::from(trace.outline.subject != Subject::Session);
         let rank = (trace.outline.subject, grade(&trace));
         // A whole registration is more use than half a call.
-        let order =
-            |(subject, grade): (Subject, Grade)| (grade == Grade::Incomplete, subject, grade);
+        let order = |(subject, grade): (Subject, Grade)| {
+            (
+                grade == Grade::Incomplete,
+                subject == Subject::Session,
+                subject,
+                grade,
+            )
+        };
         if !is_selected || self.rank.is_some_and(|best| order(best) < order(rank)) {
             return;
         }

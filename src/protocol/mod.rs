@@ -66,7 +66,7 @@ pub use sip::Sip;
 pub use sip::name::{Method, StatusPattern};
 pub use subject::Subject;
 pub use tabled::{CoreField, Tabled, Trait};
-pub use ties::{Opening, Stage, Tie, Ties};
+pub use ties::{Imsi, Opening, Stage, Tie, Ties};
 pub use value::Value;
 
 /// The payload looked like signalling but breaks its format.

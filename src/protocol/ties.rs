@@ -9,7 +9,7 @@ pub struct Ties {
     /// In the order in which they are tried.
     pub keys: SmallVec<[(Tie, Key); 4]>,
     /// Two UEs that have different ones are never the same.
-    pub imsi: Option<Key>,
+    pub imsi: Option<Imsi>,
     /// The PDU session that it is about.
     pub session: Option<u8>,
     /// A digest of the APN or DNN that it names.
@@ -34,15 +34,24 @@ pub enum Tie {
     Links,
 }
 
+/// Its digits, behind a 1 that keeps their leading zeros.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Imsi(u64);
+
+impl Imsi {
+    pub fn digits(self) -> String {
+        self.0.to_string().split_off(1)
+    }
+}
+
 impl Ties {
     pub fn add(&mut self, tie: Tie, key: Key) {
         self.keys.push((tie, key));
     }
 
     pub fn add_imsi(&mut self, digits: &str) {
-        let key = Key::new(JoinKey::Imsi, digits);
-        self.imsi = Some(key);
-        self.add(Tie::Names, key);
+        self.imsi = format!("1{digits}").parse().ok().map(Imsi);
+        self.add(Tie::Names, Key::new(JoinKey::Imsi, digits));
     }
 
     /// `output` is that of its protection scheme, in hexadecimal (3GPP TS 23.003 clause 2.2B).

@@ -48,6 +48,16 @@ pub(super) fn unjudged(capture: &CaptureInfo) -> impl Iterator<Item = String> {
     let all = [
         (capture.other_calls, "call", "with no step of the flow"),
         (
+            capture.other_procedures,
+            "procedure",
+            "of the packet core with no step to judge",
+        ),
+        (
+            capture.ciphered_nas,
+            "ciphered NAS message",
+            "(the carriers are judged)",
+        ),
+        (
             capture.unjoined,
             "session",
             "joined to no call; see `flowcheck calls`",

@@ -215,6 +215,7 @@ fn particulars(fault: &Fault) -> Vec<(&'static str, String)> {
     let deviation = &fault.deviation;
     let (expected, seen) = deviation.contrast();
     let mut all = vec![("expected", expected.to_owned()), ("seen", seen.to_owned())];
+    all.extend(fault.also_seen.iter().map(|seen| ("also", seen.clone())));
     all.extend(deviation.backing().map(|rule| ("rule", rule)));
     all.extend(
         deviation

@@ -34,7 +34,10 @@ pub struct CallName {
 
 impl CallName {
     pub fn title(&self, subject: Subject) -> String {
-        let by_frame = || format!("the {} from frame {}", subject.noun(), self.frame);
+        let by_frame = || match self.caller.as_ref().filter(|_| subject.is_procedure()) {
+            Some(ue) => format!("the {} of {ue} from frame {}", subject.noun(), self.frame),
+            None => format!("the {} from frame {}", subject.noun(), self.frame),
+        };
         self.call_ids.first().cloned().unwrap_or_else(by_frame)
     }
 }
@@ -180,6 +183,8 @@ pub struct Gist {
     pub target: Option<Shown>,
     /// Its code, and whether it has SDP.
     pub remarks: Option<Shown>,
+    /// It is an envelope, and says nothing that the message in it does not.
+    pub is_envelope: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

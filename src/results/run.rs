@@ -133,6 +133,12 @@ pub struct CaptureInfo {
     pub advice: Vec<String>,
     /// Calls that hold no step of any flow.
     pub other_calls: usize,
+    /// Procedures of the packet core that no flow draws, or of which too little can be read.
+    #[serde(default)]
+    pub other_procedures: usize,
+    /// NAS messages that are ciphered, and so were not read.
+    #[serde(default)]
+    pub ciphered_nas: usize,
     /// Sessions and exchanges that were joined to no call.
     pub unjoined: usize,
     /// OPTIONS exchanges that were judged and, having nothing wrong, are not listed.
@@ -186,6 +192,9 @@ pub struct Fault {
     /// The first few addresses that it is blamed on, across those calls.
     #[serde(default)]
     pub blamed: Vec<String>,
+    /// The first few other ways in which a refusal was worded in those calls.
+    #[serde(default)]
+    pub also_seen: Vec<String>,
     pub deviation: Deviation,
     /// The outage that it stands for, and whether another fault stands for its own.
     #[serde(skip)]

@@ -96,8 +96,18 @@ impl Trace {
             .and_then(|attempt| attempt.fate.response());
         let whole = attempt.filter(|attempt| attempt.request.is_some());
         Milestones {
-            set_up: whole
-                .and_then(|attempt| attempt.responses.iter().find(alerts).copied().or(answered)),
+            set_up: whole.and_then(|attempt| match self.outline.subject {
+                // Its last attempt is only its latest refresh.
+                Subject::Registration => self
+                    .transactions
+                    .iter()
+                    .find(|first| {
+                        first.name == attempt.name && !first.is_proxied && first.fate.is_accepted()
+                    })?
+                    .fate
+                    .response(),
+                _ => attempt.responses.iter().find(alerts).copied().or(answered),
+            }),
             answered,
             ended: self.end,
         }
@@ -138,7 +148,12 @@ impl Trace {
                 .events()
                 .iter()
                 .find(|event| !event.name.is(Trait::Envelope));
-            let is_seen = first.is_some_and(|first| first.name.opens().is_some());
+            let is_seen = first.is_some_and(|first| {
+                first.name.opens().is_some()
+                    || self.outline.subject == Subject::SessionModification
+                        && !first.name.is_answer()
+                        && first.name.is(Trait::Bearer)
+            });
             return if is_seen {
                 Start::Seen
             } else {

@@ -21,17 +21,15 @@ pub fn history(names: Names, record: &Record) -> History {
         })
     };
     for (id, event) in names.outline.events.iter().enumerate() {
-        let carries_next =
-            id + 1 < names.outline.events.len() && record.frame_of(id + 1) == record.frame_of(id);
-        // An envelope says nothing that the message in it does not.
-        if event.name.is(Trait::Envelope) && carries_next {
+        let gist = record.gists.get(id).cloned().unwrap_or_default();
+        if gist.is_envelope {
             continue;
         }
         let passage = Passage {
             from: lane(&mut history, event.from),
             to: lane(&mut history, event.to),
             name: event.name.to_string(),
-            gist: record.gists.get(id).cloned().unwrap_or_default(),
+            gist,
             is_answer: event.name.is_answer(),
             frame: record.frame_of(id),
             ms: record.millis_at(id),
@@ -77,6 +75,11 @@ pub fn gists(trace: &Trace) -> Vec<Gist> {
         .flatten()
         .collect();
         Gist {
+            is_envelope: event.name.is(Trait::Envelope)
+                && trace
+                    .message(id)
+                    .tabled()
+                    .is_some_and(|tabled| tabled.carries_any()),
             target: target.map(Shown::from),
             remarks: (!words.is_empty()).then(|| words.join(" ").into()),
         }

@@ -16,6 +16,7 @@ use crate::trace::{Ending, Outcome, Subject};
 const MAX_LISTED: usize = 32;
 /// The most distinct faults, and reasons for unobserved steps, in the summary. Each call still lists all its own.
 const MAX_DISTINCT: usize = 10_000;
+const MAX_WORDINGS: usize = 3;
 const MAX_UNMATCHED: usize = 1000;
 
 pub struct Summary<'a> {
@@ -166,6 +167,7 @@ impl<'a> Summary<'a> {
                 subjects: Subjects::default(),
                 examples: Vec::new(),
                 blamed: Vec::new(),
+                also_seen: Vec::new(),
                 deviation: deviation.clone(),
                 outage: None,
                 is_told_by_outage: false,
@@ -180,6 +182,13 @@ impl<'a> Summary<'a> {
             fault.subjects.add(call.subject);
             call.add_as_example(&mut fault.examples);
             add_once(&mut fault.blamed, &deviation.blamed);
+            let seen = deviation.contrast().1;
+            if deviation.code.is_some()
+                && fault.also_seen.len() < MAX_WORDINGS
+                && seen != fault.deviation.contrast().1
+            {
+                add_once(&mut fault.also_seen, &[seen.to_owned()]);
+            }
         }
     }
 

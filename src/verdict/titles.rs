@@ -1,6 +1,6 @@
 //! Gives each node of a call one title, whichever ports and protocols it speaks.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use smallvec::{SmallVec, smallvec};
 
@@ -167,7 +167,17 @@ impl<'a> Titles<'a> {
         let are_two_phones = one.is_end() && other.is_end() && one.part != other.part;
         !are_two_phones
             && (one.given.is_some() && one.given == other.given
-                || self.share_host(one, other) && one.shares_function(other) == Some(true))
+                || (self.share_host(one, other) || self.may_be_loopback_client(one, other))
+                    && one.shares_function(other) == Some(true))
+    }
+
+    /// A function that listens on its own loopback address sends its requests from 127.0.0.1, as all the others do.
+    fn may_be_loopback_client(&self, one: &Node, other: &Node) -> bool {
+        let ips = [one, other].map(|node| {
+            self.ip(node)
+                .filter(|ip| ip.is_loopback() && !node.speaks_sip() && !node.part.is_outside_core())
+        });
+        ips.iter().all(Option::is_some) && ips.contains(&Some(Ipv4Addr::LOCALHOST.into()))
     }
 
     /// A host whose ports never talk to each other, and do not play different parts, runs one node.

@@ -197,3 +197,27 @@ fn a_ping_with_no_answer_is_not_one_with_nothing_wrong() {
     run.expect(0, "1 ping with nothing wrong")
         .expect(0, "1 ping with no answer");
 }
+
+#[test]
+fn one_refusal_of_many_calls_keeps_each_phrase() {
+    let call = |leg, phrase| {
+        format!("A B INVITE leg={leg}\nB A 503/INVITE leg={leg} phrase={phrase}\nA B ACK leg={leg}")
+    };
+    let desk = Desk::with(
+        "",
+        &format!("{}\n{}", call("one", "Full"), call("two", "Unlicensed")),
+    );
+    desk.run("check lab.pcap")
+        .expect(1, "Full")
+        .expect(1, "Unlicensed");
+}
+
+#[test]
+fn a_registration_is_set_up_by_its_first_success() {
+    let desk = Desk::with(
+        "",
+        "A B REGISTER\nB A 200/REGISTER at=50\nA B REGISTER at=5000\nB A 200/REGISTER",
+    );
+    let setup = desk.json("check lab.pcap")["calls"][0]["setup_ms"].as_f64();
+    assert!(setup.is_some_and(|ms| ms <= 50.0), "{setup:?}");
+}

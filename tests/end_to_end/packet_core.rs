@@ -111,6 +111,14 @@ fn a_response_with_another_identifier_of_the_ue_is_an_error() {
         .expect(1, WRONG_UE_ID);
 }
 
+#[test]
+fn a_later_procedure_is_selected_by_the_imsi_of_the_first() {
+    let desk = synthesised(
+        "UE -> AMF : Registration Request\nAMF -> UE : Registration Accept\nUE -> AMF : Registration Complete\nUE -> AMF : Deregistration Request (switch off)",
+    );
+    assert_eq!(desk.verdicts(&format!("--caller {IMSI}")), ["pass", "pass"]);
+}
+
 fn session(network: &str, class: u8) -> String {
     format!(
         "UE -> AMF : PDU Session Establishment Request (DNN={network}, SST=1)\n\
@@ -208,4 +216,17 @@ fn a_nas_step_that_may_be_ciphered_is_neither_passed_nor_failed() {
     ));
     desk.run("check lab.pcap --flow 5g-registration")
         .expect(3, "null cipher");
+    let set_up = |name| {
+        format!(
+            "AMF -> gNB : {name} Setup Request (Ciphered NAS)\ngNB -> AMF : {name} Setup Response"
+        )
+    };
+    let desk = synthesised(&format!(
+        "{start}\nUE -> AMF : Ciphered NAS\n{}\n{}",
+        set_up("Initial Context"),
+        set_up("PDU Session Resource")
+    ));
+    desk.run("check lab.pcap")
+        .expect(0, "1 5GS registration, 1 PDU session")
+        .expect(0, "3 ciphered NAS messages");
 }

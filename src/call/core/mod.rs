@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 
 use crate::capture::Timestamp;
 use crate::protocol::{
-    Clues, JoinKey, Key, Message, Name, Nature, Opening, Protocol, Stage, Subject, Tie, Ties,
+    Clues, Imsi, JoinKey, Key, Message, Name, Nature, Opening, Protocol, Stage, Subject, Tie, Ties,
     Trait, digest,
 };
 use crate::timers::{CORE_RETRY, REACTION, SIP_TIMEOUT};
@@ -35,6 +35,7 @@ const SWEPT_TOGETHER: usize = 1024;
 pub struct Placement {
     pub procedure: u32,
     pub kind: Subject,
+    pub imsi: Option<Imsi>,
     /// What showed it to be this UE's.
     pub evidence: JoinKey,
     /// By these the procedure finds its call.
@@ -498,6 +499,7 @@ impl Core {
         Some(Placement {
             procedure: number,
             kind,
+            imsi: self.ues.get(ue).and_then(|ue| ue.imsi),
             evidence: JoinKey::Time,
             clues: Clues::default(),
             overtaken: others.map(|(other, _)| other).collect(),

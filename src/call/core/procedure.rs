@@ -38,6 +38,7 @@ pub struct Procedure {
     pub failure: Option<Nature>,
     attempts: u8,
     is_paging: bool,
+    is_ciphered: bool,
     /// The gNB has turned a voice flow down for EPS fallback, and the bearer is not up yet.
     is_falling_back: bool,
 }
@@ -83,6 +84,7 @@ impl Procedure {
             failure: None,
             attempts: 1,
             is_paging: false,
+            is_ciphered: false,
             is_falling_back: false,
         }
     }
@@ -185,8 +187,17 @@ impl Procedure {
     pub fn admits(&self, step: &Step) -> bool {
         let is_repeat = step.stage.opening == Opening::IfRepeated
             && self.times_sent(step.name, step.message.src.ip()) > 0;
+        // Under a cipher, nothing else shows that a UE which has its context has asked for a session.
+        let is_new_session = self.kind == Subject::Registration5gs
+            && step.kind() == Subject::PduSession
+            && self.is_ciphered
+            && self
+                .requests()
+                .any(|name| name.is_called("Initial Context Setup Request"));
         self.is_falling_back
-            || !is_repeat && (self.kind == Subject::Session || step.stage.fits(self.kind))
+            || !is_repeat
+                && !is_new_session
+                && (self.kind == Subject::Session || step.stage.fits(self.kind))
     }
 
     /// Whether a procedure that starts now is another attempt at what this one failed to do.
@@ -346,6 +357,7 @@ impl Procedure {
             self.note_sent(name, sender.ip());
         }
         self.is_paging |= name.is(Trait::Pages);
+        self.is_ciphered |= name.is(Trait::Opaque);
         let is_bearer_settled = name.is(Trait::Bearer) && name.is_answer();
         self.is_falling_back = gist.nature == Some(Nature::Fallback) && is_bearer_settled
             || self.is_falling_back && !is_bearer_settled;

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::recent::Recent;
-use crate::protocol::{JoinKey, Key, Protocol, Tie, Ties};
+use crate::protocol::{Imsi, JoinKey, Key, Protocol, Tie, Ties};
 
 pub type UeId = u32;
 
@@ -18,7 +18,7 @@ const MAX_MERGES: usize = 16;
 pub struct Ue {
     /// It has turned out to be this one.
     same_as: Option<UeId>,
-    pub imsi: Option<Key>,
+    pub imsi: Option<Imsi>,
     /// Whether its NAS is ciphered, once a message has shown that.
     pub is_ciphered: Option<bool>,
     /// A bit for each protocol that it has been seen in.
@@ -99,7 +99,7 @@ impl Ues {
     }
 
     /// Whether a UE may have this IMSI, if one is given.
-    pub fn may_be(&self, ue: UeId, imsi: Option<Key>) -> bool {
+    pub fn may_be(&self, ue: UeId, imsi: Option<Imsi>) -> bool {
         let known = self.get(ue).and_then(|ue| ue.imsi);
         known.zip(imsi).is_none_or(|(known, imsi)| known == imsi)
     }

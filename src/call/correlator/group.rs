@@ -11,7 +11,7 @@ use crate::call::leg::{Invite, Leg, State};
 use crate::call::run::Run;
 use crate::capture::{Frame, Rtp, SECOND, Timestamp, Unreachable};
 use crate::network::Surroundings;
-use crate::protocol::{Identity, JoinKey, Key, Message, Subject};
+use crate::protocol::{Identity, Imsi, JoinKey, Key, Message, Subject};
 use crate::spool::{Slot, Spool, SpoolError};
 use crate::timers::SIP_TIMEOUT;
 
@@ -71,6 +71,7 @@ pub struct Group {
     /// The kind of procedure of the packet core that it began as.
     pub procedure: Option<Subject>,
     pub overtaken_at: Option<Timestamp>,
+    pub imsi: Option<Imsi>,
     pub media: Vec<Rtp>,
     pub bounces: Vec<Unreachable>,
     /// The earliest time at which the correlator will look at it again.
@@ -116,6 +117,7 @@ impl Group {
             run: None,
             procedure: None,
             overtaken_at: None,
+            imsi: None,
             media: Vec::new(),
             bounces: Vec::new(),
             alarm: Timestamp(i64::MAX),
@@ -236,6 +238,7 @@ impl Group {
             standing: self.standing.unwrap_or(Standing::Loose),
             procedure: self.procedure,
             overtaken_at: self.overtaken_at,
+            imsi: self.imsi,
             messages,
             call_ids,
             first_piece: self.identities[0],

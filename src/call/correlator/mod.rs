@@ -28,7 +28,7 @@ use super::join::Join;
 use super::{Standing, Starts};
 use crate::capture::{Frame, Rtp, Timestamp, Unreachable};
 use crate::network::Surroundings;
-use crate::protocol::{CoreField, Identity, JoinKey, Key, Message, Protocol, Subject, uri};
+use crate::protocol::{CoreField, Identity, Imsi, JoinKey, Key, Message, Protocol, Subject, uri};
 use crate::secret::Shown;
 use crate::spool::{Spool, SpoolError};
 use group::{Group, SETTLE};
@@ -53,6 +53,8 @@ pub struct Call {
     pub procedure: Option<Subject>,
     /// When the UE of that procedure left it to begin another.
     pub overtaken_at: Option<Timestamp>,
+    /// That UE's, which only an earlier procedure may have shown.
+    imsi: Option<Imsi>,
     /// In time order, with retransmissions. Never empty.
     pub messages: Vec<Message>,
     pub call_ids: Vec<String>,
@@ -127,9 +129,18 @@ impl Call {
         if self.procedure.is_none() {
             return (None, None);
         }
+        let known = || {
+            Some(Shown::from(format!(
+                "{} {}",
+                CoreField::Imsi,
+                self.imsi?.digits()
+            )))
+        };
         let named = |field: CoreField| Some(Shown::from(format!("{field} {}", first(field)?)));
         (
-            named(CoreField::Imsi).or_else(|| named(CoreField::Tmsi)),
+            named(CoreField::Imsi)
+                .or_else(known)
+                .or_else(|| named(CoreField::Tmsi)),
             first(CoreField::Apn).map(Shown::from),
         )
     }

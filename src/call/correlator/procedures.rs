@@ -17,6 +17,7 @@ impl Correlator {
         let Placement {
             procedure,
             kind,
+            imsi,
             evidence,
             clues,
             absorbed,
@@ -56,6 +57,7 @@ impl Correlator {
                 group.procedure = Some(kind);
             }
             group.lingers |= is_drawn;
+            group.imsi = imsi.or(group.imsi);
         }
         let is_in = |other: &Message| {
             other.name.protocol() == message.name.protocol() && other.procedure == message.procedure
