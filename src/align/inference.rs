@@ -97,6 +97,16 @@ impl<'a> Inference<'a> {
         for (id, event) in self.outline.events.iter().enumerate() {
             self.is_intermediary[event.from.index()] |=
                 event.opens && event.passes_on.seen().is_some();
+            // A flow of the packet core draws few of the messages that its nodes exchange.
+            let is_drawn = || {
+                self.reference
+                    .flow
+                    .steps
+                    .iter()
+                    .flat_map(|step| step.names())
+                    .any(|drawn| drawn.accepts(event.name))
+            };
+            let is_routine = event.is_routine() || event.name.is_of_procedures() && !is_drawn();
             let mut senders: SmallVec<[PartyId; 8]> = SmallVec::new();
             for sender in self
                 .outline
@@ -106,11 +116,12 @@ impl<'a> Inference<'a> {
                 if !senders.contains(&sender) {
                     senders.push(sender);
                     let names = self.said.entry((sender, event.to)).or_default();
-                    match names.iter_mut().find(|(name, _, routine)| {
-                        (*name, *routine) == (event.name, event.is_routine())
-                    }) {
+                    match names
+                        .iter_mut()
+                        .find(|(name, _, routine)| (*name, *routine) == (event.name, is_routine))
+                    {
                         Some((_, count, _)) => *count += 1,
-                        None => names.push((event.name, 1, event.is_routine())),
+                        None => names.push((event.name, 1, is_routine)),
                     }
                 }
                 if self.fixed.has_role(sender) {

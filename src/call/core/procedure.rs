@@ -32,8 +32,8 @@ pub struct Procedure {
     asked: Option<(Name, IpAddr)>,
     /// The requests that have no answer yet, each with its sender.
     open: Vec<(Gist, SocketAddr)>,
-    /// Every request so far, with its sender. The first is what began it.
-    sent: SmallVec<[(Name, IpAddr); 4]>,
+    /// Every request so far, with its sender and its receiver. The first is what began it.
+    sent: SmallVec<[(Name, [IpAddr; 2]); 4]>,
     /// That of the latest refusal, unless the procedure has succeeded since.
     pub failure: Option<Nature>,
     attempts: u8,
@@ -65,6 +65,10 @@ impl Step<'_> {
             .copied()
             .unwrap_or(Subject::Session)
     }
+}
+
+fn hop(message: &Message) -> [IpAddr; 2] {
+    [message.src.ip(), message.dst.ip()]
 }
 
 impl Procedure {
@@ -145,7 +149,7 @@ impl Procedure {
     pub fn times_sent(&self, name: Name, sender: IpAddr) -> usize {
         self.sent
             .iter()
-            .filter(|sent| **sent == (name, sender))
+            .filter(|(sent, [from, _])| (*sent, *from) == (name, sender))
             .count()
     }
 
@@ -186,7 +190,9 @@ impl Procedure {
     /// Whether any other message is.
     pub fn admits(&self, step: &Step) -> bool {
         let is_repeat = step.stage.opening == Opening::IfRepeated
-            && self.times_sent(step.name, step.message.src.ip()) > 0;
+            && self.sent.contains(&(step.name, hop(step.message)))
+// A service operation that comes again while the UE waits is a retry, such as an SCP's.
+&& (step.message.tabled().is_some() || !self.keeps_ue_waiting());
         // Under a cipher, nothing else shows that a UE which has its context has asked for a session.
         let is_new_session = self.kind == Subject::Registration5gs
             && step.kind() == Subject::PduSession
@@ -291,10 +297,10 @@ impl Procedure {
                 .core_operation()
                 .is_some_and(|operation| operation.pages());
         if step.gists().is_empty() && !message.name.is_answer() {
-            self.note_sent(message.name, sender.ip());
+            self.note_sent(message.name, message);
         }
         for gist in step.gists().iter().filter(|_| !message.retransmission) {
-            self.advance_by(gist, sender);
+            self.advance_by(gist, message);
         }
         if message.name.is(Trait::Up) {
             (self.is_paging, self.base_station) = (false, Some(sender.ip()));
@@ -308,14 +314,14 @@ impl Procedure {
         }
     }
 
-    fn note_sent(&mut self, name: Name, sender: IpAddr) {
+    fn note_sent(&mut self, name: Name, message: &Message) {
         if self.sent.len() < MAX_REQUESTS {
-            self.sent.push((name, sender));
+            self.sent.push((name, hop(message)));
         }
     }
 
-    fn advance_by(&mut self, gist: &Gist, sender: SocketAddr) {
-        let name = gist.name;
+    fn advance_by(&mut self, gist: &Gist, message: &Message) {
+        let (name, sender) = (gist.name, message.src);
         let answered = self
             .request_answered_by(gist, sender)
             .map(|place| self.open.remove(place).0.name);
@@ -354,7 +360,7 @@ impl Procedure {
             self.open.push((*gist, sender));
         }
         if is_request || !name.is_answer() && !name.is(Trait::Envelope) {
-            self.note_sent(name, sender.ip());
+            self.note_sent(name, message);
         }
         self.is_paging |= name.is(Trait::Pages);
         self.is_ciphered |= name.is(Trait::Opaque);
