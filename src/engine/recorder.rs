@@ -202,14 +202,14 @@ impl<'a> Recorder<'a> {
             .iter()
             .filter(|event| call.is_selected && event.name.is(Trait::Opaque))
             .count();
-        if fit.is_none() {
+        if fit.is_none() || trace.call.standing == Standing::Ambiguous {
             records
                 .tap
                 .note_unfitted(trace, |name| references.draws(name));
-            if !self.options.judges_unfitted(trace) && breaches.is_empty() {
-                records.count_unjudged(&trace.call, call.is_selected);
-                return Ok(false);
-            }
+        }
+        if fit.is_none() && !self.options.judges_unfitted(trace) && breaches.is_empty() {
+            records.count_unjudged(&trace.call, call.is_selected);
+            return Ok(false);
         }
         if !call.is_selected {
             records.not_selected += usize::from(trace.outline.subject != Subject::Ping);

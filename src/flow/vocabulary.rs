@@ -184,7 +184,8 @@ impl Vocabulary {
                 known.push(place);
             }
         }
-        let may_carry = name.protocol().is_on_radio_side() && name.is_of_procedures()
+        let may_carry = name.protocol() == Protocol::Ngap
+            || name.protocol().is_on_radio_side() && name.is_of_procedures()
             || name.core_operation().is_some() && !name.is_answer();
         for (inner, place) in may_carry
             .then(|| label::carried(text, name))

@@ -262,6 +262,7 @@ impl Core {
             return Some((number, evidence));
         }
         if let Some(number) = (self.passed_on(ue, step))
+            .or_else(|| self.transferred(ue, step))
             .or_else(|| self.fallen_back(step))
             .or_else(|| self.guess(ue, step))
         {
@@ -314,20 +315,45 @@ impl Core {
         })
     }
 
+    /// An AMF passes on at once what an SMF has for a UE, whose connection may have been set up before the capture.
+    fn transferred(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
+        let name = step.message.name;
+        let is_unnamed = ue.and_then(|ue| self.ues.get(ue)?.imsi).is_none();
+        let may_be_its = is_unnamed
+            && name.protocol() == Protocol::Ngap
+            && name.is(Trait::Down)
+            && !name.is_answer();
+        self.only_active(|procedure| {
+            may_be_its
+                && procedure.has_just_transferred(step.message.time)
+                && procedure.admits(step)
+                && self
+                    .ues
+                    .get(procedure.ue)
+                    .is_some_and(|other| !other.has_connection())
+        })
+    }
+
+    fn only_active(&self, is_wanted: impl Fn(&Procedure) -> bool) -> Option<u32> {
+        let mut wanted = self
+            .active
+            .iter()
+            .copied()
+            .filter(|number| self.procedures.get(number).is_some_and(&is_wanted));
+        wanted.next().filter(|_| wanted.next().is_none())
+    }
+
     /// A UE that is redirected to LTE names itself there by an identity that the capture may not have shown on NR.
     fn fallen_back(&self, step: &Step) -> Option<u32> {
         let arrives = matches!(
             step.name.opens(),
             Some(Subject::TrackingAreaUpdate | Subject::Attach)
         );
-        let mut awaited = self.active.iter().copied().filter(|number| {
+        self.only_active(|procedure| {
             arrives
-                && self.procedures.get(number).is_some_and(|procedure| {
-                    procedure.awaits_ue_on_lte(step.message.time)
-                        && self.ues.may_be(procedure.ue, step.ties.imsi)
-                })
-        });
-        awaited.next().filter(|_| awaited.next().is_none())
+                && procedure.awaits_ue_on_lte(step.message.time)
+                && self.ues.may_be(procedure.ue, step.ties.imsi)
+        })
     }
 
     /// A request inside the core may name its UE by nothing that has been seen. It is then of the one procedure that

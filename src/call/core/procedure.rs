@@ -121,6 +121,10 @@ impl Procedure {
             }
     }
 
+    pub fn has_just_transferred(&self, now: Timestamp) -> bool {
+        self.is_paging && now.0 - self.last.0 <= REACTION
+    }
+
     pub fn awaits_ue_on_lte(&self, now: Timestamp) -> bool {
         self.is_falling_back
             && now.0 - self.last.0 <= T2

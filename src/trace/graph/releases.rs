@@ -57,7 +57,13 @@ impl Builder<'_> {
             {
                 self.waited(point, Point::Answer(transaction.first));
             }
-            Some(transaction) => self.add_set_up(point, transaction, Some(release.event)),
+            Some(transaction) => {
+                self.add_set_up(point, transaction, Some(release.event));
+                // A phone that names a fault may have waited for its bearer, with or without preconditions.
+                if trace.fault_in_reason(release.event).is_some() {
+                    self.add_bearer_troubles(point, Some(release.event));
+                }
+            }
             None => self.add_media_timeout(point, release.event),
         }
     }
