@@ -94,6 +94,7 @@ impl Name {
     }
 
     /// For an answer, the request that it belongs to.
+    #[inline]
     pub fn request(self) -> Option<Self> {
         match self {
             Self::SipResponse(_, method) => Some(Self::SipRequest(method)),
@@ -176,6 +177,7 @@ impl Name {
             .is_some_and(|(name, seen)| name.accepts(seen))
     }
 
+    #[inline]
     pub fn is_answer(self) -> bool {
         match self {
             Self::SipResponse(..) | Self::HttpResponse(..) => true,

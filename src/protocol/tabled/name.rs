@@ -12,6 +12,13 @@ impl Protocol {
             .map(move |(place, row)| (Name::Tabled(self, place), row))
     }
 
+    /// Kept out of line, so that the questions put to every SIP message's name stay small enough to inline.
+    #[cold]
+    #[inline(never)]
+    fn row(self, place: u8) -> Option<&'static Row> {
+        self.format()?.messages.get(usize::from(place))
+    }
+
     /// Case does not count.
     pub fn message(self, text: &str) -> Option<Name> {
         (self
@@ -32,7 +39,7 @@ impl Name {
     #[inline]
     pub fn row(self) -> Option<&'static Row> {
         match self {
-            Self::Tabled(protocol, place) => protocol.format()?.messages.get(usize::from(place)),
+            Self::Tabled(protocol, place) => protocol.row(place),
             _ => None,
         }
     }
@@ -57,6 +64,7 @@ impl Name {
         self.row().is_some_and(|row| row.name == text)
     }
 
+    #[cold]
     pub(in crate::protocol) fn tabled_request(self) -> Option<Self> {
         let row = self.row().filter(|row| row.is_answer())?;
         self.protocol().message(row.requests().next()?)
@@ -77,6 +85,7 @@ impl Name {
     }
 
     /// S1AP and NGAP have many names in common, and whoever writes one means either.
+    #[cold]
     pub(in crate::protocol) fn is_namesake_of(self, other: Self) -> bool {
         self == other || other.row().is_some_and(|row| self.is_called(row.name))
     }
