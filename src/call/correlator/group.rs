@@ -72,6 +72,8 @@ pub struct Group {
     pub procedure: Option<Subject>,
     pub overtaken_at: Option<Timestamp>,
     pub imsi: Option<Imsi>,
+    /// Each procedure that has turned out to be part of another, with that other. Its messages may be on disk by then.
+    pub absorbed: Vec<[u32; 2]>,
     pub media: Vec<Rtp>,
     pub bounces: Vec<Unreachable>,
     /// The earliest time at which the correlator will look at it again.
@@ -118,6 +120,7 @@ impl Group {
             procedure: None,
             overtaken_at: None,
             imsi: None,
+            absorbed: Vec::new(),
             media: Vec::new(),
             bounces: Vec::new(),
             alarm: Timestamp(i64::MAX),
@@ -217,8 +220,24 @@ impl Group {
         Ok(messages)
     }
 
+    /// A part is always the later procedure, so the chain ends.
+    pub fn procedure_of(&self, message: &Message) -> Option<u32> {
+        let whole = |number: &u32| {
+            self.absorbed
+                .iter()
+                .find(|[part, _]| part == number)
+                .map(|[_, whole]| *whole)
+        };
+        std::iter::successors(message.procedure, whole).last()
+    }
+
     /// The call takes the joins and the media with it.
     pub fn make_call(&mut self, mut messages: Vec<Message>) -> Call {
+        for message in messages.iter_mut().filter(|_| !self.absorbed.is_empty()) {
+            if let Some(whole) = self.procedure_of(message) {
+                message.set_procedure(whole);
+            }
+        }
         if messages
             .iter()
             .any(|message| message.tabled().is_some_and(|tabled| tabled.carries_any()))
@@ -261,6 +280,7 @@ impl Group {
         self.identities.append(&mut other.identities);
         self.messages.append(&mut other.messages);
         self.parked.append(&mut other.parked);
+        self.absorbed.append(&mut other.absorbed);
         self.legs.append(&mut other.legs);
         self.invites.append(&mut other.invites);
         self.joins.append(&mut other.joins);

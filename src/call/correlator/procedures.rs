@@ -60,14 +60,15 @@ impl Correlator {
             group.imsi = imsi.or(group.imsi);
         }
         let is_in = |other: &Message| {
-            other.name.protocol() == message.name.protocol() && other.procedure == message.procedure
+            other.name.protocol() == message.name.protocol()
+                && group.procedure_of(other) == message.procedure
         };
         let mut earlier = group.messages.iter().rev();
         if !earlier.any(is_in)
             && group
                 .messages
                 .iter()
-                .any(|other| other.procedure == message.procedure)
+                .any(|other| group.procedure_of(other) == message.procedure)
         {
             group.joins.push(Join {
                 piece: identity,
@@ -94,13 +95,7 @@ impl Correlator {
         else {
             return;
         };
-        for message in group
-            .messages
-            .iter_mut()
-            .filter(|message| message.procedure == Some(part))
-        {
-            message.set_procedure(whole);
-        }
+        group.absorbed.push([part, whole]);
         for join in group
             .joins
             .iter_mut()
