@@ -160,6 +160,20 @@ fn diff_tells_a_changed_field_and_nothing_else() {
 }
 
 #[test]
+fn a_plan_holds_a_drop_to_its_procedure() {
+    let plan = "[[test]]\nname = 'session'\ncaptures = ['lab.pcap']\nflows = ['pdu-session']";
+    let refused = "UE -> AMF : PDU Session Establishment Request\nAMF -> UE : PDU Session Establishment Reject (cause 27)";
+    synthesised(&session("ims", 5))
+        .file("plan.toml", plan)
+        .run("test plan.toml .")
+        .expect(0, "");
+    synthesised(refused)
+        .file("plan.toml", plan)
+        .run("test plan.toml .")
+        .expect(1, "27, missing or unknown DNN");
+}
+
+#[test]
 fn a_learnt_flow_passes_its_own_capture_and_no_other() {
     for flow in ["eps-attach", "5g-registration", "pdu-session"] {
         let desk = Desk::new();

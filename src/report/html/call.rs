@@ -275,7 +275,10 @@ impl Name {
             .map(|party| shortened(party.as_deref().unwrap_or("unknown")));
         Self {
             title: shortened(&name.title(subject)),
-            parties: format!("{caller} to {callee}"),
+            parties: match name.callee {
+                None if subject.is_procedure() => caller.to_string(),
+                _ => format!("{caller} to {callee}"),
+            },
             frame: name.frame,
             time: name.clock(),
         }
