@@ -4,6 +4,7 @@
 //! correlator takes each as one piece, which stands alone unless it is about the bearer of a call.
 
 mod drawn;
+mod guesses;
 mod procedure;
 mod recent;
 mod ues;
@@ -16,10 +17,10 @@ use smallvec::SmallVec;
 
 use crate::capture::Timestamp;
 use crate::protocol::{
-    Clues, Imsi, JoinKey, Key, Message, Name, Nature, Opening, Protocol, Stage, Subject, Tie, Ties,
-    Trait, digest,
+    Clues, Imsi, JoinKey, Key, Message, Name, Opening, Protocol, Stage, Subject, Tie, Ties, Trait,
+    digest,
 };
-use crate::timers::{CORE_RETRY, REACTION, SIP_TIMEOUT};
+use crate::timers::SIP_TIMEOUT;
 pub use drawn::{DRAWN_PAUSE, DrawnProcedures};
 use procedure::{Procedure, Step};
 use recent::Recent;
@@ -261,11 +262,7 @@ impl Core {
         if let Some(number) = ue.and_then(|ue| self.next_step_of(ue, step)) {
             return Some((number, evidence));
         }
-        if let Some(number) = (self.passed_on(ue, step))
-            .or_else(|| self.transferred(ue, step))
-            .or_else(|| self.fallen_back(step))
-            .or_else(|| self.guess(ue, step))
-        {
+        if let Some(number) = self.guess(ue, step) {
             if let Some(ue) = ue {
                 self.unite(self.procedures[&number].ue, ue);
             }
@@ -305,105 +302,6 @@ impl Core {
         found.map(|(number, _)| number)
     }
 
-    /// The tunnels on the two sides of an SGW have nothing in common, but it passes requests on in the order that they came.
-    fn passed_on(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
-        let imsi = step.ties.imsi.or(ue.and_then(|ue| self.ues.get(ue)?.imsi));
-        self.active.iter().copied().find(|number| {
-            self.procedures.get(number).is_some_and(|procedure| {
-                procedure.is_passed_on_by(step.message) && self.ues.may_be(procedure.ue, imsi)
-            })
-        })
-    }
-
-    /// An AMF passes on at once what an SMF has for a UE, whose connection may have been set up before the capture.
-    fn transferred(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
-        let name = step.message.name;
-        let is_unnamed = ue.and_then(|ue| self.ues.get(ue)?.imsi).is_none();
-        let may_be_its = is_unnamed
-            && name.protocol() == Protocol::Ngap
-            && name.is(Trait::Down)
-            && !name.is_answer();
-        self.only_active(|procedure| {
-            may_be_its
-                && procedure.has_just_transferred(step.message.time)
-                && procedure.admits(step)
-                && self
-                    .ues
-                    .get(procedure.ue)
-                    .is_some_and(|other| !other.has_connection())
-        })
-    }
-
-    fn only_active(&self, is_wanted: impl Fn(&Procedure) -> bool) -> Option<u32> {
-        let mut wanted = self
-            .active
-            .iter()
-            .copied()
-            .filter(|number| self.procedures.get(number).is_some_and(&is_wanted));
-        wanted.next().filter(|_| wanted.next().is_none())
-    }
-
-    /// A UE that is redirected to LTE names itself there by an identity that the capture may not have shown on NR.
-    fn fallen_back(&self, step: &Step) -> Option<u32> {
-        let arrives = matches!(
-            step.name.opens(),
-            Some(Subject::TrackingAreaUpdate | Subject::Attach)
-        );
-        self.only_active(|procedure| {
-            arrives
-                && procedure.awaits_ue_on_lte(step.message.time)
-                && self.ues.may_be(procedure.ue, step.ties.imsi)
-        })
-    }
-
-    /// A request inside the core may name its UE by nothing that has been seen. It is then of the one procedure that
-    /// has just had a message and that lacks its like.
-    fn guess(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
-        let (message, protocol) = (step.message, step.message.name.protocol());
-        if protocol.is_on_radio_side()
-            || step.stage.opening == Opening::Always
-            || message.name.is_answer()
-            || step.name.is(Trait::Optional)
-        {
-            return None;
-        }
-        let imsi = step.ties.imsi.or(ue.and_then(|ue| self.ues.get(ue)?.imsi));
-        let lively = self
-            .active
-            .iter()
-            .filter_map(|&number| Some((number, self.procedures.get(&number)?)));
-        let lively: Vec<_> = lively
-            .filter(|(_, procedure)| message.time.0 - procedure.last.0 <= REACTION)
-            .collect();
-        let may_be_its = |(_, procedure): &(u32, &Procedure)| {
-            let lacks_it = self.ues.get(procedure.ue).is_some_and(|other| match imsi {
-                Some(_) => other.imsi.is_none(),
-                None => {
-                    !other.was_seen_in(protocol)
-                        || step.stage.opening == Opening::IfRepeated
-                        || step.ties.keys.is_empty()
-                }
-            });
-            lacks_it
-                && procedure.admits(step)
-                && (procedure.kind == Subject::Link) == (step.kind() == Subject::Link)
-        };
-        let mut candidates: Vec<_> = lively.iter().copied().filter(may_be_its).collect();
-        if candidates.iter().any(|(_, procedure)| procedure.is_busy()) {
-            candidates.retain(|(_, procedure)| procedure.is_busy());
-        }
-        let &(number, latest) = candidates.last()?;
-        let is_one_ue = candidates
-            .iter()
-            .all(|(_, other)| self.ues.resolve(other.ue) == self.ues.resolve(latest.ue));
-        let is_crowded = lively
-            .iter()
-            .filter(|(_, procedure)| procedure.is_busy())
-            .count()
-            >= MAX_CONCURRENT / 2;
-        (is_one_ue && !is_crowded && step.kind() != Subject::Link).then_some(number)
-    }
-
     /// Begins a procedure, unless the message tries a failed one again or goes on with one that a flow draws.
     fn open(&mut self, ue: UeId, step: &Step, drawn: &DrawnProcedures) -> u32 {
         let mut new = Procedure::new(ue, step);
@@ -430,29 +328,6 @@ impl Core {
         self.procedures.insert(self.count, new);
         self.ues.get_mut(ue).add_procedure(self.count);
         self.count
-    }
-
-    /// A UE whose temporary identity the core did not know attaches anew without it, and so shares no key with its
-    /// failed request (3GPP TS 24.301 clause 5.6.1.5).
-    fn sent_to_attach(&self, step: &Step) -> Option<u32> {
-        let is_attach = matches!(
-            step.name.opens(),
-            Some(Subject::Attach | Subject::Registration5gs)
-        );
-        self.active
-            .iter()
-            .rev()
-            .copied()
-            .filter(|_| is_attach)
-            .find(|number| {
-                self.procedures.get(number).is_some_and(|failed| {
-                    failed.failure == Some(Nature::Again)
-                        && failed.kind.is_access()
-                        && failed.base_station == Some(step.message.src.ip())
-                        && step.message.time.0 - failed.last.0 <= CORE_RETRY
-                        && self.ues.get(failed.ue).is_some_and(|ue| ue.imsi.is_none())
-                })
-            })
     }
 
     /// Two UEs have turned out to be one, and so may their latest procedures.
