@@ -98,15 +98,8 @@ impl<'a> Inference<'a> {
             self.is_intermediary[event.from.index()] |=
                 event.opens && event.passes_on.seen().is_some();
             // A flow of the packet core draws few of the messages that its nodes exchange.
-            let is_drawn = || {
-                self.reference
-                    .flow
-                    .steps
-                    .iter()
-                    .flat_map(|step| step.names())
-                    .any(|drawn| drawn.accepts(event.name))
-            };
-            let is_routine = event.is_routine() || event.name.is_of_procedures() && !is_drawn();
+            let is_routine = event.is_routine()
+                || event.name.is_of_procedures() && !self.reference.draws(event.name);
             let mut senders: SmallVec<[PartyId; 8]> = SmallVec::new();
             for sender in self
                 .outline

@@ -129,10 +129,7 @@ impl<'a> References<'a> {
     }
 
     pub fn draws(&self, name: Name) -> bool {
-        self.all
-            .iter()
-            .flat_map(|reference| &reference.arrows)
-            .any(|arrow| arrow.name.accepts(name))
+        self.all.iter().any(|reference| reference.draws(name))
     }
 }
 
@@ -303,6 +300,10 @@ impl<'a> Reference<'a> {
     /// Whether it asks for more than the standards ask of any call: an emergency's checks, or an order between protocols.
     pub fn adds_duties(&self) -> bool {
         self.emergency || self.protocols.len() > 1
+    }
+
+    pub fn draws(&self, name: Name) -> bool {
+        self.arrows.iter().any(|arrow| arrow.name.accepts(name))
     }
 
     pub fn speaks(&self, protocol: Protocol) -> bool {

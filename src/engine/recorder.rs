@@ -197,11 +197,13 @@ impl<'a> Recorder<'a> {
                 .judge(&self.options.house_rules, trace, fit, references),
             false => Vec::new(),
         };
-        records.ciphered_nas += trace
-            .events()
-            .iter()
-            .filter(|event| call.is_selected && event.name.is(Trait::Opaque))
-            .count();
+        if call.is_selected && trace.timeline.has_ciphered_nas {
+            records.ciphered_nas += trace
+                .events()
+                .iter()
+                .filter(|event| event.name.is(Trait::Opaque))
+                .count();
+        }
         if fit.is_none() || trace.call.standing == Standing::Ambiguous {
             records
                 .tap

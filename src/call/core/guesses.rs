@@ -3,7 +3,7 @@
 use super::procedure::{Procedure, Step};
 use super::ues::UeId;
 use super::{Core, MAX_CONCURRENT};
-use crate::protocol::{Nature, Opening, Protocol, Subject, Trait};
+use crate::protocol::{Imsi, Nature, Opening, Protocol, Subject, Trait};
 use crate::timers::{CORE_RETRY, REACTION};
 
 impl Core {
@@ -16,18 +16,19 @@ impl Core {
 
     /// The tunnels on the two sides of an SGW have nothing in common, but it passes requests on in the order that they came.
     fn passed_on(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
-        let imsi = step.ties.imsi.or(ue.and_then(|ue| self.ues.get(ue)?.imsi));
-        self.active.iter().copied().find(|number| {
-            self.procedures.get(number).is_some_and(|procedure| {
-                procedure.is_passed_on_by(step.message) && self.ues.may_be(procedure.ue, imsi)
-            })
-        })
+        let imsi = step.ties.imsi.or(self.imsi_of(ue));
+        let is_its = |(_, procedure): &(u32, &Procedure)| {
+            procedure.is_passed_on_by(step.message) && self.ues.may_be(procedure.ue, imsi)
+        };
+        self.active_procedures()
+            .find(is_its)
+            .map(|(number, _)| number)
     }
 
     /// An AMF passes on at once what an SMF has for a UE, whose connection may have been set up before the capture.
     fn transferred(&self, ue: Option<UeId>, step: &Step) -> Option<u32> {
         let name = step.message.name;
-        let is_unnamed = ue.and_then(|ue| self.ues.get(ue)?.imsi).is_none();
+        let is_unnamed = self.imsi_of(ue).is_none();
         let may_be_its = is_unnamed
             && name.protocol() == Protocol::Ngap
             && name.is(Trait::Down)
@@ -64,15 +65,13 @@ impl Core {
             || step.stage.opening == Opening::Always
             || message.name.is_answer()
             || step.name.is(Trait::Optional)
+            || step.kind() == Subject::Link
         {
             return None;
         }
-        let imsi = step.ties.imsi.or(ue.and_then(|ue| self.ues.get(ue)?.imsi));
-        let lively = self
-            .active
-            .iter()
-            .filter_map(|&number| Some((number, self.procedures.get(&number)?)));
-        let lively: Vec<_> = lively
+        let imsi = step.ties.imsi.or(self.imsi_of(ue));
+        let lively: Vec<_> = self
+            .active_procedures()
             .filter(|(_, procedure)| message.time.0 - procedure.last.0 <= REACTION)
             .collect();
         let may_be_its = |(_, procedure): &(u32, &Procedure)| {
@@ -84,9 +83,7 @@ impl Core {
                         || step.ties.keys.is_empty()
                 }
             });
-            lacks_it
-                && procedure.admits(step)
-                && (procedure.kind == Subject::Link) == (step.kind() == Subject::Link)
+            lacks_it && procedure.admits(step) && procedure.kind != Subject::Link
         };
         let mut candidates: Vec<_> = lively.iter().copied().filter(may_be_its).collect();
         if candidates.iter().any(|(_, procedure)| procedure.is_busy()) {
@@ -101,7 +98,7 @@ impl Core {
             .filter(|(_, procedure)| procedure.is_busy())
             .count()
             >= MAX_CONCURRENT / 2;
-        (is_one_ue && !is_crowded && step.kind() != Subject::Link).then_some(number)
+        (is_one_ue && !is_crowded).then_some(number)
     }
 
     /// A UE whose temporary identity the core did not know attaches anew without it, and so shares no key with its
@@ -111,28 +108,35 @@ impl Core {
             step.name.opens(),
             Some(Subject::Attach | Subject::Registration5gs)
         );
+        let is_its = |(_, failed): &(u32, &Procedure)| {
+            is_attach
+                && failed.failure == Some(Nature::Again)
+                && failed.kind.is_access()
+                && failed.base_station == Some(step.message.src.ip())
+                && step.message.time.0 - failed.last.0 <= CORE_RETRY
+                && self.ues.get(failed.ue).is_some_and(|ue| ue.imsi.is_none())
+        };
+        self.active_procedures()
+            .rfind(is_its)
+            .map(|(number, _)| number)
+    }
+
+    fn imsi_of(&self, ue: Option<UeId>) -> Option<Imsi> {
+        self.ues.get(ue?)?.imsi
+    }
+
+    /// The latest last.
+    fn active_procedures(&self) -> impl DoubleEndedIterator<Item = (u32, &Procedure)> {
         self.active
             .iter()
-            .rev()
-            .copied()
-            .filter(|_| is_attach)
-            .find(|number| {
-                self.procedures.get(number).is_some_and(|failed| {
-                    failed.failure == Some(Nature::Again)
-                        && failed.kind.is_access()
-                        && failed.base_station == Some(step.message.src.ip())
-                        && step.message.time.0 - failed.last.0 <= CORE_RETRY
-                        && self.ues.get(failed.ue).is_some_and(|ue| ue.imsi.is_none())
-                })
-            })
+            .filter_map(|&number| Some((number, self.procedures.get(&number)?)))
     }
 
     fn only_active(&self, is_wanted: impl Fn(&Procedure) -> bool) -> Option<u32> {
         let mut wanted = self
-            .active
-            .iter()
-            .copied()
-            .filter(|number| self.procedures.get(number).is_some_and(&is_wanted));
-        wanted.next().filter(|_| wanted.next().is_none())
+            .active_procedures()
+            .filter(|(_, procedure)| is_wanted(procedure));
+        let (number, _) = wanted.next()?;
+        wanted.next().is_none().then_some(number)
     }
 }

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-use super::words::{Word, front, is_among, is_numbering, split_words};
+use super::words::{Word, front, is_among, is_numbering, letters, split_words};
 use crate::problem::edits_between;
 use crate::protocol::{Name, Protocol, Trait};
 
@@ -127,13 +127,6 @@ const SPELLINGS: [(&str, &str); 28] = [
     ("Session", "PFCP Session"),
 ];
 
-fn letters(text: &str) -> String {
-    text.chars()
-        .filter(char::is_ascii_alphanumeric)
-        .map(|c| c.to_ascii_lowercase())
-        .collect()
-}
-
 /// By the letters of each way to write it. A name may be both S1AP's and NGAP's.
 static NAMES: LazyLock<FxHashMap<String, Vec<Name>>> = LazyLock::new(|| {
     let mut names = FxHashMap::<String, Vec<Name>>::default();
@@ -193,9 +186,13 @@ pub fn misspelt(label: &str) -> Option<(String, &'static str)> {
     };
     (2..=words.len().min(MAX_WORDS)).rev().find_map(|count| {
         let written = words[..count].join(" ");
-        let edits = |name: &str| edits_between(&letters(&written), &letters(name), 2);
+        if written.len() < SHORTEST_MISSPELT {
+            return None;
+        }
+        let spelt = letters(&written);
+        let edits = |name: &str| edits_between(&spelt, &letters(name), 2);
         let (edits, meant) = rows().filter_map(|name| Some((edits(name)?, name))).min()?;
-        (edits > 0 && written.len() >= SHORTEST_MISSPELT).then_some((written, meant))
+        (edits > 0).then_some((written, meant))
     })
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::Reading;
-use super::words::{Word, front, is_among, is_numbering, split_words, status, words};
+use super::words::{Word, front, is_among, is_numbering, letters, split_words, status, words};
 use crate::protocol::http::{Operation, Service, Verb};
 use crate::protocol::{Name, StatusPattern};
 
@@ -23,10 +23,6 @@ const SPELLINGS: [(&str, Service); 8] = [
     ("helddereference", Service::LocationRequest),
     ("logevent", Service::LogEvent),
 ];
-
-fn letters(text: &str) -> String {
-    words(text).collect::<String>().to_ascii_lowercase()
-}
 
 /// Each way to write a service, as its letters in lower case.
 static SERVICES: LazyLock<Vec<(String, Service)>> = LazyLock::new(|| {

@@ -36,6 +36,11 @@ pub fn front(label: &str) -> &str {
     &label[..label.floor_char_boundary(FRONT_BYTES)]
 }
 
+/// Its words run together in lower case, so that spacing and punctuation do not count.
+pub fn letters(text: &str) -> String {
+    words(text).collect::<String>().to_ascii_lowercase()
+}
+
 pub fn split_words(whole: &str) -> impl Iterator<Item = Word<'_>> {
     let bytes = whole.as_bytes();
     let mut end = 0;

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use strum::VariantArray;
 use unicode_width::UnicodeWidthStr;
 
 use crate::protocol::uri;
@@ -14,7 +15,7 @@ const MAX_PARTY: usize = 36;
 const MIN_PARTY: usize = 6;
 const GAP: usize = 2;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, VariantArray)]
 enum Column {
     Frame,
     DateAndTime,
@@ -31,21 +32,6 @@ enum Column {
 }
 
 use Column::*;
-
-const ALL: [Column; 12] = [
-    Frame,
-    DateAndTime,
-    Time,
-    What,
-    Caller,
-    CallingUser,
-    Callee,
-    CalledUser,
-    Outcome,
-    SetUp,
-    Duration,
-    Verdict,
-];
 
 /// From the fullest to the barest.
 const LAYOUTS: [&[Column]; 7] = [
@@ -127,7 +113,7 @@ impl Column {
 }
 
 /// The columns that fit, each with its width. If none do, the parties are cut short.
-fn layout(widths: [usize; ALL.len()], room: usize) -> Vec<(Column, usize)> {
+fn layout(widths: &[usize], room: usize) -> Vec<(Column, usize)> {
     let sized = |columns: &[Column], most: usize| {
         Vec::from_iter(columns.iter().map(|&column| match column {
             CallingUser | CalledUser => (column, widths[column as usize].min(most)),
@@ -145,15 +131,15 @@ fn layout(widths: [usize; ALL.len()], room: usize) -> Vec<(Column, usize)> {
 }
 
 pub fn write(terminal: &mut Terminal, calls: &mut dyn Calls) -> io::Result<()> {
-    let mut widths = ALL.map(|column| column.title().len());
+    let mut widths = Vec::from_iter(Column::VARIANTS.iter().map(|column| column.title().len()));
     calls.each(&mut |call| {
-        for column in ALL {
+        for &column in Column::VARIANTS {
             let width = &mut widths[column as usize];
             *width = column.cell(&call).width().max(*width);
         }
         Ok(())
     })?;
-    let mut columns = layout(widths, terminal.width());
+    let mut columns = layout(&widths, terminal.width());
     // The verdict is last, and has a colour of its own.
     columns.pop();
     let row = |cell: &dyn Fn(Column) -> String| -> String {
